@@ -1,0 +1,29 @@
+"""Find the best open points of a radially operated distribution network.
+
+Only the names in `__all__` are public.
+"""
+
+from feederopt.api import cases, evaluate, optimize, read, read_study, write
+from feederopt.model.errors import FeederoptError, InputError
+from feederopt.model.network import Configuration, Network
+from feederopt.model.result import Evaluation, Interrupted, Result
+from feederopt.model.study import Study
+from feederopt.version import __version__
+
+__all__ = [
+    "Configuration",
+    "Evaluation",
+    "FeederoptError",
+    "InputError",
+    "Interrupted",
+    "Network",
+    "Result",
+    "Study",
+    "__version__",
+    "cases",
+    "evaluate",
+    "optimize",
+    "read",
+    "read_study",
+    "write",
+]

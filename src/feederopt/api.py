@@ -1,0 +1,158 @@
+"""The public functions. Each imports its machinery when called, so that importing feederopt is quick."""
+
+import math
+import os
+from collections.abc import Callable, Iterable
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from feederopt.model.errors import InputError, Problem, raise_if_any, suggest
+from feederopt.model.network import Configuration, Network
+from feederopt.model.result import Evaluation, Interrupted, Progress, Result
+from feederopt.model.study import Study, overridden
+from feederopt.solvers.methods import METHODS
+
+PathLike = str | os.PathLike[str]
+OpenSwitches = Configuration | Iterable[str | int]
+
+MOST_THREADS = 256
+
+
+def cases() -> list[dict[str, Any]]:
+    """The built-in networks: name, size, source and notes."""
+    from feederopt.formats.cases import CREDITS
+
+    networks = [read(name) for name in CREDITS]
+    return [
+        {
+            "name": network.name,
+            "buses": len(network.buses),
+            "lines": len(network.lines),
+            "ties": len(network.configuration.open),
+            "source": CREDITS[network.name],
+            "notes": list(network.notes),
+        }
+        for network in networks
+    ]
+
+
+def read(source: PathLike) -> Network:
+    """Read a built-in case by its name, or a network from a path."""
+    from feederopt.formats.dispatch import read_network
+
+    return read_network(source)
+
+
+def read_study(path: PathLike) -> Study:
+    """Read a study from a TOML file."""
+    from feederopt.formats.study_file import read_study_file
+
+    return read_study_file(Path(path))
+
+
+def write(network: Network, path: PathLike, open: OpenSwitches | None = None) -> None:
+    """Write the network in the form it was read from, changing only the switches to have `open` open."""
+    from feederopt.formats.dispatch import write_network
+
+    write_network(network if open is None else network.with_configuration(open), Path(path))
+
+
+def evaluate(
+    network: Network | PathLike,
+    open: OpenSwitches | None = None,
+    *,
+    study: Study | None = None,
+    objective: str | None = None,
+) -> Evaluation:
+    """The figures of the network as it is, or with exactly the switches in `open` open.
+
+    Raises InputError if that state is not radial.
+    """
+    from feederopt.evaluation.figures import evaluate_ties
+    from feederopt.evaluation.radiality import radiality_problems
+    from feederopt.evaluation.scoring import build_task
+
+    network = _network(network)
+    task = build_task(network if open is None else network.with_configuration(open), _study(study, objective))
+    raise_if_any(radiality_problems(task.circuit))
+    return evaluate_ties(task, task.circuit.start_ties)
+
+
+def optimize(
+    network: Network | PathLike,
+    study: Study | None = None,
+    *,
+    objective: str | None = None,
+    method: str = "auto",
+    seed: int = 0,
+    time_limit: float | None = None,
+    threads: int | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Result:
+    """Find the best radial configuration. Check `status` before you use it.
+
+    `time_limit` is in seconds. `threads` defaults to all cores and does not change the answer.
+    Ctrl-C raises Interrupted, a KeyboardInterrupt that holds the best result so far.
+    """
+    raise_if_any(_search_problems(method, seed, time_limit, threads))
+    network, study = _network(network), _study(study, objective)
+
+    from feederopt.evaluation.figures import evaluate_ties
+    from feederopt.evaluation.scoring import build_task
+    from feederopt.operations.sequence import switching
+    from feederopt.solvers.run import Run
+    from feederopt.solvers.search import search
+
+    task = build_task(network, study)
+    start = evaluate_ties(task, task.circuit.start_ties)
+    run = Run(task, int(threads or _cores()), time_limit or math.inf, progress)
+    verdict = search(run, method, int(seed))
+    seconds = run.seconds
+    after = evaluate_ties(task, run.best.ties)
+    is_optimal = verdict.status == "optimal"
+    result = Result(
+        status=verdict.status,
+        method=verdict.method,
+        seed=int(seed),
+        lower_bound=after.objective_value if is_optimal else None,
+        gap=0.0 if is_optimal else None,
+        evaluations=run.evaluations,
+        radial_configurations=verdict.radial_configurations,
+        seconds=seconds,
+        stopped_by=run.stopped_by,
+        before=start if task.circuit.given_is_radial else None,
+        after=after,
+        switching=switching(task.circuit, run.best.ties),
+        notes=after.notes + verdict.notes,
+    )
+    if run.stopped_by == "interrupt":
+        raise Interrupted(result)
+    return result
+
+
+def _network(network: Network | PathLike) -> Network:
+    return network if isinstance(network, Network) else read(network)
+
+
+def _study(study: object, objective: str | None) -> Study:
+    if study is not None and not isinstance(study, Study):
+        raise InputError(Problem(f"the study {study!r} is not a Study", "Pass Study(...) or read_study(path)"))
+    return overridden(study or Study(), "argument", objective=objective)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _search_problems(method: str, seed: Any, time_limit: Any, threads: Any) -> list[Problem]:
+    problems = []
+    if method not in METHODS:
+        problems.append(Problem(f"the method {method!r} is not known", suggest(str(method), METHODS)))
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        problems.append(Problem(f"the seed is {seed!r}", "Give a whole number, zero or more"))
+    if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
+        problems.append(Problem(f"the time limit is {time_limit!r}", "Give a number of seconds above zero"))
+    if threads is not None and not (isinstance(threads, Integral) and 1 <= int(threads) <= MOST_THREADS):
+        problems.append(Problem(f"the number of threads is {threads!r}", f"Give 1 to {MOST_THREADS}"))
+    return problems

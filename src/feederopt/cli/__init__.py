@@ -1,0 +1,38 @@
+"""The command line: one module a command, each of which parses, calls the library and renders."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from feederopt.cli.cases import cases
+from feederopt.cli.evaluate import evaluate
+from feederopt.cli.optimize import optimize
+from feederopt.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for command in (cases, evaluate, optimize):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"feederopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Find the best open points of a radially operated distribution network."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # An id that the terminal's code page lacks must not end the run.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    app(prog_name="feederopt")

@@ -1,0 +1,99 @@
+"""Standard output for the answer, standard error for everything else, and the exit codes."""
+
+import json
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import typer
+from rich.console import Console, RenderableType
+from rich.status import Status
+
+from feederopt.model.errors import InputError
+from feederopt.model.result import SCHEMA, Progress
+from feederopt.report.terminal import plain
+
+BAD_INPUT, NOT_WITHIN_LIMITS, INTERRUPTED = 2, 3, 130
+
+QUIET_START_S = 1.0
+LOG_INTERVAL_S = 5.0
+
+
+def tell(text: str, style: str = "") -> None:
+    Console(stderr=True).print(plain(text, style), soft_wrap=True)
+
+
+def answer(
+    as_json: bool, document: Callable[[], Any], view: Callable[[], RenderableType], notes: Iterable[str] = ()
+) -> None:
+    for note in notes:
+        tell(f"Note: {note}", "yellow")
+    if as_json:
+        sys.stdout.write(json.dumps(document(), allow_nan=False) + "\n")
+    else:
+        Console().print(view())
+
+
+@contextmanager
+def exit_on_errors(as_json: bool) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        tell(f"Error: {error}", "red")
+        if as_json:
+            problems = [asdict(problem) for problem in error.problems]
+            sys.stdout.write(json.dumps({"schema": SCHEMA, "error": str(error), "problems": problems}) + "\n")
+        raise typer.Exit(BAD_INPUT) from None
+    except KeyboardInterrupt:
+        tell("Interrupted before there was an answer.")
+        raise typer.Exit(INTERRUPTED) from None
+
+
+@contextmanager
+def announce_compiling() -> Iterator[None]:
+    from numba.core import event
+
+    class Announcer(event.Listener):  # type: ignore[misc]
+        announced = False
+
+        def on_start(self, _: object) -> None:
+            if not self.announced:
+                self.announced = True
+                tell("feederopt is compiling its kernels for this machine. Later runs start at once.")
+
+        def on_end(self, _: object) -> None:
+            pass
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield
+
+
+@contextmanager
+def progress_display() -> Iterator[Callable[[Progress], None]]:
+    """A live line in a terminal, an occasional line in a log, and nothing for work that is soon done."""
+    console = Console(stderr=True)
+    status = Status("", console=console)
+    due: float | None = None
+
+    def show(progress: Progress) -> None:
+        nonlocal due
+        now = time.monotonic()
+        due = due or now + QUIET_START_S
+        if now < due:
+            return
+        text = progress.stage + ("" if progress.fraction is None else f" {progress.fraction:.0%}")
+        text += "" if progress.best is None else f", best so far {progress.best:.6g}"
+        if console.is_terminal:
+            status.update(plain(f"{text} (Ctrl-C stops)"))
+            status.start()
+        else:
+            tell(text)
+        due = now + (0.1 if console.is_terminal else LOG_INTERVAL_S)
+
+    try:
+        yield show
+    finally:
+        status.stop()

@@ -1,0 +1,61 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feederopt import api
+from feederopt.cli import console, options
+from feederopt.model.network import Network
+from feederopt.model.result import Interrupted, Result
+from feederopt.report.terminal import result_view
+from feederopt.solvers.methods import METHODS
+
+
+def optimize(
+    source: options.NetworkArgument,
+    objective: options.Objective = None,
+    method: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")] = 0,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")] = None,
+    threads: Annotated[int | None, typer.Option(metavar="N", help="By default all cores.")] = None,
+    study_file: options.StudyFile = None,
+    v_min: options.VMin = None,
+    v_max: options.VMax = None,
+    max_saidi: options.MaxSaidi = None,
+    max_saifi: options.MaxSaifi = None,
+    reliability: options.Reliability = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="NETWORK", help="Write the network with its new switch states.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the best switches to open."""
+    from feederopt.formats.dispatch import check_target
+
+    with console.exit_on_errors(as_json):
+        limits = {"v_min_pu": v_min, "v_max_pu": v_max, "max_saidi": max_saidi, "max_saifi": max_saifi}
+        study = options.study_from(study_file, objective=objective, reliability=reliability, **limits)
+        network = api.read(source)
+        if output:
+            check_target(network, output)
+        try:
+            with console.announce_compiling(), console.progress_display() as progress:
+                result = api.optimize(
+                    network, study, method=method, seed=seed, time_limit=time_limit, threads=threads, progress=progress
+                )
+        except Interrupted as interruption:
+            result = interruption.result
+    console.answer(as_json, result.to_dict, lambda: result_view(result), result.notes)
+    # The answer is out, so a failure to write loses nothing and must not add a second document.
+    with console.exit_on_errors(as_json=False):
+        if output:
+            _write(network, result, output)
+    if result.stopped_by == "interrupt":
+        raise typer.Exit(console.INTERRUPTED)
+    if not result.after.feasible:
+        raise typer.Exit(console.NOT_WITHIN_LIMITS)
+
+
+def _write(network: Network, result: Result, output: Path) -> None:
+    api.write(network, output, result.configuration)
+    console.tell(f"Wrote {output}" + ("." if result.after.feasible else ", which is outside the limits."))

@@ -1,0 +1,35 @@
+"""The arguments and flags that several commands take."""
+
+import csv
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from feederopt import api
+from feederopt.model.study import OBJECTIVES, RELIABILITY_MODELS, Study, overridden
+
+
+NetworkArgument = Annotated[str, typer.Argument(metavar="NETWORK", help="A built-in name or a path.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
+StudyFile = Annotated[Path | None, typer.Option("--study", metavar="TOML", help="Objective, limits and weights.")]
+Objective = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help=f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss."
+    ),
+]
+Reliability = Annotated[str | None, typer.Option(metavar="MODEL", help=f"{' or '.join(RELIABILITY_MODELS)}.")]
+VMin = Annotated[float | None, typer.Option(metavar="PU", help="Lowest voltage allowed at any bus.")]
+VMax = Annotated[float | None, typer.Option(metavar="PU", help="Highest voltage allowed at any bus.")]
+MaxSaidi = Annotated[float | None, typer.Option(metavar="H", help="Highest SAIDI allowed; inf for none.")]
+MaxSaifi = Annotated[float | None, typer.Option(metavar="N", help="Highest SAIFI allowed; inf for none.")]
+
+
+def study_from(file: Path | None, **flags: Any) -> Study:
+    return overridden(api.read_study(file) if file else Study(), "flag", **flags)
+
+
+def split_ids(text: str) -> list[str]:
+    """Ids between commas. One that holds a comma goes in double quotes."""
+    return [name.strip() for name in next(csv.reader([",".join(text.splitlines())], skipinitialspace=True)) if name.strip()]

@@ -1,0 +1,178 @@
+"""The network as the solvers see it: nodes, and edges that are either fixed or one open point each.
+
+Node 0 is every source. Three things in real networks are reduced to that form with an extra node at a
+line's end:
+
+- A charged line that is open at one end still draws current, so its end switch is an edge of its own.
+- An end that is open for good is an extra node that leads nowhere.
+- A loop with no operable switch is cut. The power flow then drives a flow through the cut until both of
+  its sides are at one voltage.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from feederopt.model.graph import RootedTree, components, edges_on_loops, hang, spanning_forest
+from feederopt.model.network import End, Flags, Indices, Network
+
+ROOT = 0
+NO_LINE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Circuit:
+    network: Network
+    nodes: int
+    node_of_bus: Indices
+    ends: Indices  # the from and to node of each edge
+    end_bus: Indices  # the bus whose voltage base each end has
+    at_source: Flags  # for each end: it is held at its bus's set point
+    line: Indices  # NO_LINE for an end switch
+    edge_of_switch: Indices  # -1 for a switch that no search needs to touch
+    operable: Flags
+    given_closed: Flags
+    redundant: Flags  # on a loop that cannot be opened
+    cuts: Indices  # the extra node of each cut, and the node that it stands for
+
+    @cached_property
+    def start_closed(self) -> Flags:
+        """The radial state that is the fewest operations away from the given one."""
+        priority = np.where(self.operable, np.where(self.given_closed, 1, 2), 0)
+        return spanning_forest(self.nodes, self.ends[:, 0], self.ends[:, 1], priority)
+
+    @cached_property
+    def start_ties(self) -> Indices:
+        return np.flatnonzero(~self.start_closed)
+
+    @cached_property
+    def start_tree(self) -> RootedTree:
+        return self.tree(self.start_closed)
+
+    @property
+    def given_is_radial(self) -> bool:
+        return bool((self.start_closed == self.given_closed).all())
+
+    def tree(self, closed: Flags) -> RootedTree:
+        return hang(self.nodes, self.ends[:, 0], self.ends[:, 1], closed)
+
+    def closed_without(self, ties: Indices) -> Flags:
+        closed = np.ones(len(self.ends), bool)
+        closed[ties] = False
+        return closed
+
+    def open_switches(self, ties: Indices) -> tuple[str, ...]:
+        """The ids of all the switches that are open when these edges are."""
+        switches = self.network.switches
+        is_open = np.where(self.edge_of_switch < 0, ~switches.closed, np.isin(self.edge_of_switch, ties))
+        return switches.ids_at(is_open)
+
+    def switches_of(self, edge: int) -> tuple[str, ...]:
+        return self.network.switches.ids_at(self.edge_of_switch == edge)
+
+
+def build_circuit(network: Network) -> Circuit:
+    buses, lines, switches = network.buses, network.lines, network.switches
+    node_of_bus = np.where(buses.source, ROOT, np.cumsum(~buses.source))
+    nodes = int(node_of_bus.max()) + 1
+    line_buses = np.column_stack([lines.from_bus, lines.to_bus])
+    line_nodes = node_of_bus[line_buses]
+
+    stuck_open = network.lines_opened_by(~switches.closed & ~switches.operable)
+    open_ends = _ends_of(network, ~switches.closed)
+    charged = (lines.y_from_us != 0) | (lines.y_to_us != 0)
+    stub = stuck_open & charged & (open_ends != End.BOTH)
+    kept = ~stuck_open | stub
+
+    movable = switches.operable & ~stuck_open[switches.line]
+    by_end = charged & (open_ends != End.BOTH) & ~network.lines_opened_by(movable & (switches.end == End.BOTH))
+    if by_end.any():
+        # A bridge can never be opened; extra nodes on it would only slow the power flow down.
+        on_loop = np.zeros(len(lines), bool)
+        on_loop[~stuck_open] = edges_on_loops(nodes, *line_nodes[~stuck_open].T)
+        by_end &= on_loop
+    acts_on_line, acts_on_end = _acting_switches(network, movable, by_end)
+
+    # Each end that can be parted from its bus, or is parted for good, gets an extra node.
+    switched_ends = _ends_of(network, acts_on_end)[:, None] & np.array([End.FROM, End.TO]) > 0
+    parted = switched_ends | (stub[:, None] & (open_ends[:, None] == np.array([End.FROM, End.TO])))
+    inner_nodes = line_nodes.copy()
+    inner_nodes[parted] = nodes + np.arange(parted.sum())
+    nodes += int(parted.sum())
+
+    # An end switch runs from the bus to the extra node.
+    ends = np.r_[inner_nodes[kept], np.column_stack([line_nodes[switched_ends], inner_nodes[switched_ends]])]
+    end_bus = np.r_[line_buses[kept], np.repeat(line_buses[switched_ends], 2).reshape(-1, 2)]
+    edge_of_end = np.full(switched_ends.shape, -1)
+    edge_of_end[switched_ends] = kept.sum() + np.arange(switched_ends.sum())
+    edge_of_switch = np.full(len(switches), -1)
+    edge_of_switch[acts_on_line] = (np.cumsum(kept) - 1)[switches.line[acts_on_line]]
+    edge_of_switch[acts_on_end] = edge_of_end[switches.line[acts_on_end], switches.end[acts_on_end] - 1]
+
+    acting = edge_of_switch >= 0
+    operable = np.zeros(len(ends), bool)
+    operable[edge_of_switch[acting]] = True
+    given_closed = np.ones(len(ends), bool)
+    given_closed[edge_of_switch[acting & ~switches.closed]] = False
+    at_source = ends == ROOT
+    redundant, cuts = _cut_fixed_loops(nodes, ends, operable)
+    return Circuit(
+        network=network,
+        nodes=nodes + len(cuts),
+        node_of_bus=node_of_bus,
+        ends=ends,
+        end_bus=end_bus,
+        at_source=at_source,
+        line=np.r_[np.flatnonzero(kept), np.full(switched_ends.sum(), NO_LINE)],
+        edge_of_switch=edge_of_switch,
+        operable=operable,
+        given_closed=given_closed,
+        redundant=redundant,
+        cuts=cuts,
+    )
+
+
+def coupled_groups(circuit: Circuit) -> Indices:
+    """A label for each edge, shared by the fixed edges that meet away from the sources."""
+    ends = circuit.ends.copy()
+    stands_for = np.arange(circuit.nodes)
+    stands_for[circuit.cuts[:, 0]] = circuit.cuts[:, 1]
+    ends = stands_for[ends]
+    edge, side = np.nonzero((ends != ROOT) & circuit.redundant[:, None])
+    return components(len(ends) + circuit.nodes, edge, len(ends) + ends[edge, side])[: len(ends)]
+
+
+def _ends_of(network: Network, chosen: Flags) -> Indices:
+    """For each line, the ends that hold one of the chosen switches, as a sum of `End`s."""
+    ends = np.zeros(len(network.lines), np.int64)
+    np.bitwise_or.at(ends, network.switches.line[chosen], network.switches.end[chosen])
+    return ends
+
+
+def _acting_switches(network: Network, movable: Flags, by_end: Flags) -> tuple[Flags, Flags]:
+    """The switches that open whole lines, and those that open one end.
+
+    Of several switches in one place, those that are open act together; if none is, the first acts alone.
+    """
+    switches = network.switches
+    on_end = by_end[switches.line]
+    place = 4 * switches.line + np.where(on_end, switches.end, 0)
+    is_open = movable & ~switches.closed
+    candidates = np.flatnonzero(movable & ~np.isin(place, place[is_open]))
+    acting = is_open.copy()
+    acting[candidates[np.unique(place[candidates], return_index=True)[1]]] = True
+    return acting & ~on_end, acting & on_end
+
+
+def _cut_fixed_loops(nodes: int, ends: Indices, operable: Flags) -> tuple[Flags, Indices]:
+    """Move the to end of one edge of each fixed loop to an extra node, in place."""
+    fixed = np.flatnonzero(~operable)
+    tail, head = ends[fixed].T
+    chords = fixed[~spanning_forest(nodes, tail, head, np.zeros_like(fixed))]
+    redundant = np.zeros(len(ends), bool)
+    if len(chords):
+        redundant[fixed] = edges_on_loops(nodes, tail, head)
+    cuts = np.column_stack([nodes + np.arange(len(chords)), ends[chords, 1]])
+    ends[chords, 1] = cuts[:, 0]
+    return redundant, cuts

@@ -1,0 +1,183 @@
+"""Turn one configuration's power flow into the figures that users see, in their own ids and units."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, Literal
+
+import numpy as np
+
+from feederopt.evaluation.circuit import NO_LINE, Circuit
+from feederopt.evaluation.flow import Flow
+from feederopt.evaluation.goal import cost_terms
+from feederopt.evaluation.grid import BASE_KVA, Grid
+from feederopt.evaluation.jit import Record, Records, kernel
+from feederopt.evaluation.scoring import Scorer, Task
+from feederopt.evaluation.sweep import find_phasors
+from feederopt.evaluation.terms import LIMIT_TOLERANCE, end_powers, squared_loading
+from feederopt.model.errors import listing
+from feederopt.model.network import Floats, Indices
+from feederopt.model.result import Evaluation, Violation
+
+HOURS_A_YEAR = 8760.0
+COST_TERMS = ("loss", "voltage", "saidi", "saifi")
+
+# What enters an edge at the end that an arc points at.
+_ARC_STATE = np.dtype([("power", complex), ("voltage", float), ("loading", float)])
+
+
+def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
+    """The figures of the radial configuration in which these edges are open."""
+    scorer = Scorer(task)
+    terms = scorer.terms(ties[None])[0]
+    converged = bool(terms["violation"] < math.inf)
+    arcs = np.zeros(len(task.grid.arc), _ARC_STATE)
+    if converged:
+        _read_arcs(task.grid, scorer.flow, arcs)
+    buses, lines = _bus_columns(task, scorer.flow, converged), _line_columns(task, ties, arcs, converged)
+    indices = _indices(task, terms)
+    costs = _costs(task, terms) if converged else dict.fromkeys(COST_TERMS)
+    cost_known = converged and not (task.settings.data.cost_has_reliability and indices["saidi"] is None)
+
+    def solved(value: float) -> float | None:
+        return float(value) if converged else None
+
+    violations = _violations(task, buses, lines, indices) if converged else [Violation("no_convergence")]
+    network = task.circuit.network
+    return Evaluation(
+        open=task.circuit.open_switches(ties),
+        converged=converged,
+        loss_kw=solved(terms["loss_kw"]),
+        objective_value=solved(terms["value"]),
+        cost=sum(cost or 0.0 for cost in costs.values()) if cost_known else None,
+        cost_terms=costs,
+        voltage_deviation_kv=solved(terms["deviation_kv"]),
+        min_voltage_pu=solved(buses["voltage_pu"].min()),
+        max_voltage_pu=solved(buses["voltage_pu"].max()),
+        max_loading_percent=solved(100 * terms["loading"]) if task.grid.rated else None,
+        **indices,
+        violations=tuple(violations),
+        network=network.name,
+        settings=task.settings.applied,
+        notes=network.notes + task.settings.notes + _fixed_loop_notes(task),
+        _bus_columns={name: np.asarray(values).tolist() for name, values in buses.items()},
+        _line_columns={name: np.asarray(values).tolist() for name, values in lines.items()},
+    )
+
+
+@kernel
+def _read_arcs(grid: Grid, flow: Flow, arcs: Records) -> None:
+    find_phasors(grid, flow, len(grid.node))
+    for position in range(1, len(grid.node)):
+        head, tail = arcs[flow.arc[position]], arcs[flow.arc[position] ^ 1]
+        sent, delivered = end_powers(grid, flow, position)
+        tail.power, head.power = sent, -delivered
+        tail.voltage = math.sqrt(flow.voltage2[flow.parent[position]])
+        head.voltage = math.sqrt(flow.voltage2[position])
+        tail.loading = head.loading = math.sqrt(squared_loading(grid, flow, position, False))
+
+
+def _bus_columns(task: Task, flow: Flow, converged: bool) -> dict[str, Any]:
+    circuit, data = task.circuit, task.settings.data
+    buses = circuit.network.buses
+    position = np.argsort(flow.node[: circuit.nodes])[circuit.node_of_bus]
+    unknown = np.full(len(buses), np.nan)
+    voltage_pu = angle_deg = unknown
+    if converged:
+        voltage_pu = np.where(buses.source, buses.v_set_pu, np.sqrt(flow.voltage2[position]))
+        angle_deg = np.where(buses.source, buses.angle_set_deg, np.angle(flow.phasor[position], deg=True))
+    return {
+        "bus": np.array(buses.id, object),
+        "voltage_pu": voltage_pu,
+        "voltage_kv": voltage_pu * buses.vn_kv,
+        "angle_deg": angle_deg,
+        "failure_rate": unknown if "failure_rate" in data.gaps else flow.failure_rate[position],
+        "outage_h": unknown if data.lacks("ens") else flow.outage_h[position],
+    }
+
+
+def _line_columns(task: Task, ties: Indices, arcs: Records, converged: bool) -> dict[str, Any]:
+    circuit = task.circuit
+    network = circuit.network
+    lines, switches = network.lines, network.switches
+    state = arcs.reshape(-1, 2)[:, ::-1]
+    power_kva = state["power"] * BASE_KVA
+    set_point = np.where(circuit.at_source, network.buses.v_set_pu[circuit.end_bus], 1.0)
+    voltage_kv = state["voltage"] * set_point * network.buses.vn_kv[circuit.end_bus]
+    current_a = np.abs(power_kva) / (np.sqrt(3) * np.where(voltage_kv > 0, voltage_kv, np.inf))
+
+    def by_line(values: Floats) -> Floats:
+        column = np.zeros(len(lines))
+        column[circuit.line[circuit.line != NO_LINE]] = values[circuit.line != NO_LINE]
+        return column if converged else np.full(len(lines), np.nan)
+
+    rated = ~np.isnan(lines.max_i_a) | ~np.isnan(lines.s_max_kva)
+    bus_ids, open_ids = np.array(network.buses.id, object), set(circuit.open_switches(ties))
+    return {
+        "line": np.array(lines.id, object),
+        "from_bus": bus_ids[lines.from_bus],
+        "to_bus": bus_ids[lines.to_bus],
+        "closed": ~network.lines_opened_by(np.array([switch in open_ids for switch in switches.id], bool)),
+        "p_from_kw": by_line(power_kva[:, 0].real),
+        "q_from_kvar": by_line(power_kva[:, 0].imag),
+        "p_to_kw": by_line(power_kva[:, 1].real),
+        "q_to_kvar": by_line(power_kva[:, 1].imag),
+        "current_a": by_line(current_a.max(axis=1)),
+        "loss_kw": by_line(power_kva.real.sum(axis=1)),
+        "loading_percent": np.where(rated, by_line(100 * state["loading"][:, 0]), np.nan),
+    }
+
+
+def _indices(task: Task, terms: Record) -> dict[str, Any]:
+    data, customers = task.settings.data, task.goal.customers
+    saifi = None if data.lacks("saifi") else float(terms["interruptions"]) / customers
+    saidi = None if data.lacks("saidi") else float(terms["customer_hours"]) / customers
+    return {
+        "saifi": saifi,
+        "saidi": saidi,
+        "caidi": saidi / saifi if saidi is not None and saifi else None,
+        "asai": None if saidi is None else 1 - saidi / HOURS_A_YEAR,
+        "ens_mwh": None if data.lacks("ens") else float(terms["ens_mwh"]),
+    }
+
+
+def _costs(task: Task, terms: Record) -> dict[str, float | None]:
+    costs: dict[str, float | None] = dict(zip(COST_TERMS, cost_terms(task.goal, terms), strict=True))
+    return costs | {index: None for index in ("saidi", "saifi") if task.settings.data.lacks(index)}
+
+
+def _violations(
+    task: Task, buses: dict[str, Any], lines: dict[str, Any], indices: dict[str, Any]
+) -> Iterator[Violation]:
+    """Every broken limit, the worst of each kind first."""
+    settings = task.settings
+    checks: list[tuple[Literal["v_min", "v_max", "loading", "saidi", "saifi"], Any, Any, float, str]] = [
+        ("v_min", buses["voltage_pu"], settings.v_min_pu, -1.0, "p.u."),
+        ("v_max", buses["voltage_pu"], settings.v_max_pu, 1.0, "p.u."),
+        ("loading", lines["loading_percent"], settings.max_loading_percent, 1.0, "%"),
+        ("saidi", np.array([indices["saidi"]], float), [settings.max_saidi], 1.0, "h/year"),
+        ("saifi", np.array([indices["saifi"]], float), [settings.max_saifi], 1.0, "1/year"),
+    ]
+    for kind, values, limits, sign, unit in checks:
+        excess = sign * (values - limits)
+        broken = np.flatnonzero(excess > LIMIT_TOLERANCE * (100 if unit == "%" else 1))
+        for row in broken[np.argsort(-excess[broken], kind="stable")]:
+            yield Violation(
+                kind,
+                bus=buses["bus"][row] if unit == "p.u." else None,
+                line=lines["line"][row] if unit == "%" else None,
+                value=float(values[row]),
+                limit=float(limits[row]),
+                excess=float(excess[row]),
+                unit=unit,
+            )
+
+
+def _fixed_loop_notes(task: Task) -> tuple[str, ...]:
+    circuit: Circuit = task.circuit
+    if not len(circuit.cuts):
+        return ()
+    lines = listing(circuit.network.lines.ids_at(circuit.line[circuit.redundant]))
+    note = f"These lines form loops that no switch can open, and are solved as closed: {lines}."
+    if task.settings.data.failure_rate.any():
+        note += " They back each other up, so their faults interrupt nobody."
+    return (note,)

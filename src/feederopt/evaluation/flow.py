@@ -1,0 +1,72 @@
+"""The workspace of one power flow, and the radial check that fills it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feederopt.evaluation.circuit import ROOT
+from feederopt.evaluation.grid import Grid, Numbers
+from feederopt.evaluation.jit import inline
+from feederopt.model.network import Flags, Floats
+
+NOT_RADIAL = -1
+
+
+class Flow(NamedTuple):
+    """Arrays by position: the root is position 0, and every node comes after its parent."""
+
+    node: Numbers
+    arc: Numbers  # from the parent to this node
+    parent: Numbers  # as a position
+    position: Numbers  # by node, and only where there are cuts
+    r: Floats
+    x: Floats
+    gain2: Floats
+    load_p: Floats
+    load_q: Floats
+    p: Floats  # arriving at the node, after the series losses of its arc
+    q: Floats
+    current2: Floats
+    drop: Floats  # of |V|² along the arc
+    voltage2: Floats
+    per_voltage2: Floats
+    shunt_power: NDArray[np.complex128]
+    phasor: NDArray[np.complex128]
+    cut_power: NDArray[np.complex128]
+    cut_mismatch: NDArray[np.complex128]
+    failure_rate: Floats
+    outage_h: Floats
+
+
+def new_flow(grid: Grid) -> Flow:
+    kinds: dict[str, type] = dict.fromkeys(("node", "arc", "parent", "position"), np.uint32)
+    kinds |= dict.fromkeys(("shunt_power", "phasor", "cut_power", "cut_mismatch"), np.complex128)
+    # A layout that runs round a loop is stopped only after one node's exits have overfilled it.
+    size = len(grid.node) + int(np.bincount(grid.arc["head"], minlength=1).max()) + 1
+    return Flow(**{name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields})
+
+
+@inline
+def lay_out(grid: Grid, flow: Flow, closed: Flags, first_feeder: int, end_feeder: int) -> int:
+    """Order a range of feeders breadth first. Returns the number of positions, or NOT_RADIAL for a loop."""
+    count = 1
+    for slot in range(grid.feeder_start[first_feeder], grid.feeder_start[end_feeder]):
+        arc = grid.root_exits[slot]
+        if closed[arc >> 1]:
+            flow.arc[count], flow.parent[count] = arc, 0
+            count += 1
+    position = 1
+    while position < count:
+        node, way_back = grid.arc[flow.arc[position]].head, flow.arc[position] ^ 1
+        if count > len(grid.node) or node == ROOT:
+            return NOT_RADIAL
+        flow.node[position] = node
+        arc = grid.next_exit[way_back]
+        while arc != way_back:
+            if closed[arc >> 1]:
+                flow.arc[count], flow.parent[count] = arc, position
+                count += 1
+            arc = grid.next_exit[arc]
+        position += 1
+    return count

@@ -1,0 +1,139 @@
+"""The objective and the limits on the whole system, and the order that they put configurations in."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.evaluation.circuit import Circuit
+from feederopt.evaluation.jit import Record, inline, inner, kernel
+from feederopt.evaluation.settings import Settings
+from feederopt.evaluation.terms import LIMIT_TOLERANCE
+from feederopt.model.study import OBJECTIVES, RELIABILITY_PENALTIES
+
+LOSS, COST, VOLTAGE, SAIDI, SAIFI, ENS, BALANCE = range(len(OBJECTIVES))
+PER_BUS, SYSTEM, SIGNED = range(len(RELIABILITY_PENALTIES))
+
+# Values this close differ by the power flow's tolerance or by rounding, and count as equally good.
+TIE_RTOL = 1e-9
+TIE_ATOL = 1e-12
+
+
+class Goal(NamedTuple):
+    objective: int
+    reliability_penalty: int
+    loss_weight: float
+    voltage_weight: float
+    saidi_weight: float
+    saifi_weight: float
+    saidi_target: float
+    saifi_target: float
+    max_saidi: float
+    max_saifi: float
+    customers: float
+    source_deviation_kv: float  # the sources' own share, which no switch changes
+    source_violation: float
+    operations_to_close_all: float
+
+
+class Score(NamedTuple):
+    """What ranks a configuration, most important first."""
+
+    violation: float
+    value: float
+    operations: float
+
+
+WORST = Score(math.inf, math.inf, math.inf)
+
+
+def build_goal(circuit: Circuit, settings: Settings) -> Goal:
+    study, buses = settings.study, circuit.network.buses
+    outside = np.maximum(settings.v_min_pu - buses.v_set_pu, buses.v_set_pu - settings.v_max_pu)[buses.source]
+    priced = float(settings.data.cost_has_reliability)
+    return Goal(
+        objective=OBJECTIVES.index(settings.objective),
+        reliability_penalty=RELIABILITY_PENALTIES.index(study.reliability_penalty),
+        loss_weight=float(study.loss_weight),
+        voltage_weight=float(study.voltage_weight),
+        saidi_weight=float(study.saidi_weight) * priced,
+        saifi_weight=float(study.saifi_weight) * priced,
+        saidi_target=float(study.saidi_target),
+        saifi_target=float(study.saifi_target),
+        max_saidi=settings.max_saidi,
+        max_saifi=settings.max_saifi,
+        customers=float(settings.data.customers.sum()),
+        source_deviation_kv=float((buses.vn_kv * np.abs(buses.v_set_pu - 1))[buses.source].sum()),
+        source_violation=float(outside[outside > LIMIT_TOLERANCE].sum()),
+        operations_to_close_all=float(((circuit.edge_of_switch >= 0) & ~circuit.network.switches.closed).sum()),
+    )
+
+
+@kernel
+def cost_terms(goal: Goal, terms: Record) -> tuple[float, float, float, float]:
+    """The four terms of Eq. (1): losses, voltage deviation, outage time and outage frequency."""
+    hours, interruptions = terms.extra_hours, terms.extra_interruptions
+    if goal.reliability_penalty != PER_BUS:
+        hours = terms.customer_hours - goal.customers * goal.saidi_target
+        interruptions = terms.interruptions - goal.customers * goal.saifi_target
+    if goal.reliability_penalty == SYSTEM:
+        hours, interruptions = max(hours, 0.0), max(interruptions, 0.0)
+    return (
+        goal.loss_weight * terms.loss_kw,
+        goal.voltage_weight * terms.deviation_kv,
+        goal.saidi_weight * hours,
+        goal.saifi_weight * interruptions,
+    )
+
+
+@inner
+def judge(goal: Goal, terms: Record) -> None:
+    """Complete the terms of a whole network: the sources, the limits (14) and (15), and the objective."""
+    terms.deviation_kv += goal.source_deviation_kv
+    terms.violation += goal.source_violation
+    saidi, saifi = terms.customer_hours / goal.customers, terms.interruptions / goal.customers
+    terms.violation += _share_above(saidi, goal.max_saidi) + _share_above(saifi, goal.max_saifi)
+    if terms.violation == math.inf:
+        terms.value = math.inf
+    elif goal.objective == COST:
+        loss, voltage, duration, frequency = cost_terms(goal, terms)
+        terms.value = loss + voltage + duration + frequency
+    elif goal.objective == LOSS:
+        terms.value = terms.loss_kw
+    elif goal.objective == VOLTAGE:
+        terms.value = terms.deviation_kv
+    elif goal.objective == SAIDI:
+        terms.value = saidi
+    elif goal.objective == SAIFI:
+        terms.value = saifi
+    elif goal.objective == ENS:
+        terms.value = terms.ens_mwh
+    else:
+        terms.value = 100.0 * terms.loading
+
+
+@inline
+def _share_above(index: float, limit: float) -> float:
+    if not index > limit + LIMIT_TOLERANCE:
+        return 0.0
+    return (index - limit) / limit if limit > 0.0 else index
+
+
+@inline
+def score_of(terms: Record) -> Score:
+    return Score(terms.violation, terms.value, terms.operations)
+
+
+@kernel
+def clearly_below(first: float, second: float) -> bool:
+    return first + TIE_RTOL * abs(first) + TIE_ATOL < second
+
+
+@kernel
+def beats(first: Score, second: Score) -> bool:
+    """Less violation wins; then the lower objective; then fewer switch operations."""
+    if clearly_below(first.violation, second.violation) or clearly_below(second.violation, first.violation):
+        return first.violation < second.violation
+    if clearly_below(first.value, second.value) or clearly_below(second.value, first.value):
+        return first.value < second.value
+    return first.operations < second.operations

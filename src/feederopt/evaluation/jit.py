@@ -1,0 +1,61 @@
+"""The decorators that compile kernels.
+
+Kernels run without Numba's memory manager: they cannot allocate, so they pay for no reference counting,
+and the caller passes in every array that they write.
+"""
+
+import hashlib
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+from numpy.typing import NDArray
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+# A structured array and one of its rows. NumPy's stubs cannot describe their fields.
+Records = NDArray[Any]
+Record = Any
+
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True, "fastmath": {"contract"}}
+
+
+@cache
+def _sources_digest() -> str:
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256()
+    for source in sorted([*package.glob("evaluation/*.py"), *package.glob("solvers/**/*.py")]):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
+
+
+class _PackageCache(FunctionCache):  # type: ignore[misc]
+    """Numba watches only a kernel's own file, so after an upgrade it could keep an outdated callee."""
+
+    def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
+        return (*super()._index_key(signature, codegen), _sources_digest())
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        with suppress(OSError):  # a full disk costs the next run a compilation, and nothing more
+            super().save_overload(signature, compiled)
+
+
+def kernel(function: Function) -> Function:
+    """A kernel that Python calls: cached on disk, and free of the GIL."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
+        dispatcher._cache = _PackageCache(function)
+    return cast(Function, dispatcher)
+
+
+def inner(function: Function) -> Function:
+    """A function for kernels alone. Without a Python wrapper it compiles much sooner."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """An `inner` function so small or so hot that passing its arrays would cost more than its work."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))

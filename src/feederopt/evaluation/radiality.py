@@ -1,0 +1,30 @@
+"""Say why the given state of a network is not radial."""
+
+import numpy as np
+
+from feederopt.evaluation.circuit import Circuit
+from feederopt.model.errors import Problem, listing
+from feederopt.model.validation import reachable_buses
+
+MOST_LOOPS_NAMED = 5
+
+
+def radiality_problems(circuit: Circuit) -> list[Problem]:
+    network = circuit.network
+    surplus = np.flatnonzero(circuit.given_closed & ~circuit.start_closed).tolist()
+    problems = []
+    for edge in surplus[:MOST_LOOPS_NAMED]:
+        loop = [edge, *circuit.start_tree.edges_between(*circuit.ends[edge].tolist())]
+        switches = listing(network.switches.ids_at(np.isin(circuit.edge_of_switch, loop)), most=30)
+        cause = f"the configuration is not radial: a loop, or a path between sources, is closed by {switches}"
+        problems.append(Problem(cause, "Open one of them", network.name))
+    if len(surplus) > MOST_LOOPS_NAMED:
+        cause = f"{len(surplus) - MOST_LOOPS_NAMED} more loops are closed"
+        problems.append(Problem(cause, "Open one switch in each, or let optimize choose", network.name))
+    needed = np.flatnonzero(circuit.start_closed & ~circuit.given_closed)
+    if len(needed):
+        dark = ~reachable_buses(network, ~network.lines_opened_by(~network.switches.closed))
+        cause = f"the configuration is not radial: no source supplies bus {listing(network.buses.ids_at(dark))}"
+        switches = listing(network.switches.ids_at(np.isin(circuit.edge_of_switch, needed)))
+        problems.append(Problem(cause, f"Close {switches}, for example", network.name))
+    return problems

@@ -1,0 +1,118 @@
+"""Full AC evaluation of feeders and of whole configurations: the kernels that every solver shares."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from feederopt.evaluation.circuit import Circuit, build_circuit
+from feederopt.evaluation.flow import NOT_RADIAL, Flow, lay_out, new_flow
+from feederopt.evaluation.goal import WORST, Goal, Score, beats, build_goal, judge, score_of
+from feederopt.evaluation.grid import Grid, build_grid
+from feederopt.evaluation.jit import Record, Records, inner, kernel
+from feederopt.evaluation.path_reliability import measure_path_reliability
+from feederopt.evaluation.settings import Settings, settle
+from feederopt.evaluation.sweep import prepare, solve, solve_without_losses
+from feederopt.evaluation.terms import TERMS, clear, measure_flow
+from feederopt.model.network import Flags, Indices, Network
+from feederopt.model.study import Study
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """A network and a study, in the form that the kernels take."""
+
+    circuit: Circuit
+    settings: Settings
+    grid: Grid
+    goal: Goal
+
+
+def build_task(network: Network, study: Study) -> Task:
+    circuit, settings = build_circuit(network), settle(network, study)
+    return Task(circuit, settings, build_grid(circuit, settings), build_goal(circuit, settings))
+
+
+class Scorer:
+    """Evaluates configurations, each given as the row of its open edges. One for each thread."""
+
+    def __init__(self, task: Task) -> None:
+        self._task = task
+        self.flow = new_flow(task.grid)
+        self._closed = np.ones(len(task.circuit.ends), bool)
+
+    def terms(self, ties: Indices, cutoff: Score = WORST) -> Records:
+        """The terms of each row. One that a bound shows to be worse than `cutoff` gets only that bound."""
+        terms = np.zeros(len(ties), TERMS)
+        rows = np.ascontiguousarray(ties, np.int64)
+        _score_all(self._task.grid, self._task.goal, self.flow, self._closed, rows, cutoff, terms)
+        return terms
+
+    def score(self, ties: Indices) -> Score:
+        return score_at(self.terms(ties[None]), 0)
+
+
+def score_at(terms: Records, row: int) -> Score:
+    return Score(*(float(terms[name][row]) for name in Score._fields))
+
+
+@inner
+def measure(grid: Grid, goal: Goal, flow: Flow, count: int, terms: Record) -> None:
+    """The terms of a layout. Its violation is infinite when the power flow has no solution."""
+    clear(terms)
+    if grid.failing:
+        measure_path_reliability(grid, goal, flow, count, terms)
+    prepare(grid, flow, count)
+    if solve(grid, flow, count):
+        measure_flow(grid, flow, count, terms, False)
+    else:
+        terms.violation = math.inf
+
+
+@inner
+def _bound(grid: Grid, goal: Goal, flow: Flow, count: int, terms: Record) -> None:
+    """Terms that are no higher than the true ones. No objective or violation falls as a term grows."""
+    clear(terms)
+    if grid.failing:
+        measure_path_reliability(grid, goal, flow, count, terms)
+    if grid.boundable:
+        prepare(grid, flow, count)
+        if solve_without_losses(flow, count):
+            measure_flow(grid, flow, count, terms, True)
+        else:
+            terms.violation = math.inf
+
+
+@kernel
+def _score_all(
+    grid: Grid, goal: Goal, flow: Flow, closed: Flags, ties: Indices, cutoff: Score, out: Records
+) -> None:
+    for row in range(len(ties)):
+        terms = out[row]
+        terms.operations = goal.operations_to_close_all
+        for column in range(ties.shape[1]):
+            closed[ties[row, column]] = False
+            terms.operations += grid.arc[2 * ties[row, column]].operations
+        count = lay_out(grid, flow, closed, 0, len(grid.feeder_start) - 1)
+        for column in range(ties.shape[1]):
+            closed[ties[row, column]] = True
+        if count == NOT_RADIAL or count < len(grid.node):
+            terms.violation = terms.value = terms.operations = math.inf
+            continue
+        if cutoff.violation < math.inf:
+            _bound(grid, goal, flow, count, terms)
+            judge(goal, terms)
+            if beats(cutoff, score_of(terms)):
+                continue
+        measure(grid, goal, flow, count, terms)
+        judge(goal, terms)
+
+
+@kernel
+def best_row(terms: Records, incumbent: Score) -> int:
+    """The first of the best rows, or -1 if none beats the incumbent."""
+    best = -1
+    for row in range(len(terms)):
+        if beats(score_of(terms[row]), incumbent):
+            best, incumbent = row, score_of(terms[row])
+    return best

@@ -1,0 +1,186 @@
+"""The AC power flow: backward and forward sweeps of the exact branch-flow equations.
+
+In squared magnitudes a radial network needs no angles, and each sweep gains about two digits.
+"""
+
+import math
+
+from feederopt.evaluation.flow import Flow
+from feederopt.evaluation.grid import Grid
+from feederopt.evaluation.jit import inline, inner
+from feederopt.evaluation.terms import squared
+
+# Only a network on the brink of voltage collapse needs more than a few dozen.
+MOST_SWEEPS = 1000
+
+
+@inline
+def prepare(grid: Grid, flow: Flow, count: int) -> None:
+    """Copy a layout's data into position order, and start from nominal voltage."""
+    flow.voltage2[0] = flow.per_voltage2[0] = 1.0
+    for position in range(1, count):
+        arc, node = grid.arc[flow.arc[position]], grid.node[flow.node[position]]
+        flow.r[position] = arc.r
+        flow.x[position] = arc.x
+        flow.gain2[position] = arc.gain * arc.gain
+        flow.load_p[position] = node.power.real
+        flow.load_q[position] = node.power.imag
+        flow.voltage2[position] = flow.per_voltage2[position] = 1.0
+    if grid.voltage_dependent:
+        flow.shunt_power[0] = 0.0
+        for position in range(1, count):
+            arc_number = flow.arc[position]
+            own = grid.node[flow.node[position]].impedance_power
+            flow.shunt_power[position] = own + grid.arc[arc_number].shunt_power
+            flow.shunt_power[flow.parent[position]] += grid.arc[arc_number ^ 1].shunt_power
+    if len(grid.cuts):
+        for position in range(count):
+            flow.position[flow.node[position]] = position
+        for cut in range(len(grid.cuts)):
+            flow.cut_power[cut] = 0.0
+
+
+@inline
+def solve(grid: Grid, flow: Flow, count: int) -> bool:
+    """Solve a prepared layout. False means that the sweeps found no solution."""
+    for _ in range(MOST_SWEEPS):
+        _draw_constant_loads(flow, count)
+        _draw_varying_loads(grid, flow, count)
+        _sum_powers(flow, count)
+        _drop_voltages(flow, count)
+        moved, collapsed = _take_voltages(flow, count, grid.tolerance_pu)
+        if collapsed:
+            return False
+        if len(grid.cuts):
+            find_phasors(grid, flow, count)
+            moved |= _close_cuts(grid, flow, count) > grid.tolerance_pu
+        if not moved:
+            _find_currents(flow, count)
+            return True
+    return False
+
+
+@inline
+def solve_without_losses(flow: Flow, count: int) -> bool:
+    """Bound a prepared layout: voltages from above, and currents from below. False proves collapse.
+
+    With r and x not negative, losses only add to the flow away from the source and only lower voltages.
+    So a flow towards the source may shrink to nothing, and counts as zero.
+    """
+    _draw_constant_loads(flow, count)
+    for position in range(count - 1, 0, -1):
+        flow.p[flow.parent[position]] += flow.p[position]
+        flow.q[flow.parent[position]] += flow.q[position]
+    for position in range(count):
+        flow.drop[position] = 2.0 * (flow.r[position] * flow.p[position] + flow.x[position] * flow.q[position])
+    _drop_voltages(flow, count)
+    for position in range(count):
+        flow.p[position], flow.q[position] = max(flow.p[position], 0.0), max(flow.q[position], 0.0)
+    collapsed = _take_voltages(flow, count, 0.0)[1]
+    _find_currents(flow, count)
+    return not collapsed
+
+
+@inner
+def find_phasors(grid: Grid, flow: Flow, count: int) -> None:
+    """Recover the complex voltages from a solved flow."""
+    flow.phasor[0] = 1.0
+    for position in range(1, count):
+        arc = grid.arc[flow.arc[position]]
+        voltage2 = flow.voltage2[position]
+        # The sending voltage times the conjugate of the receiving one.
+        across = voltage2 + complex(arc.r, arc.x) * complex(flow.p[position], -flow.q[position])
+        direction = flow.phasor[flow.parent[position]] * arc.turn * across.conjugate()
+        flow.phasor[position] = direction * math.sqrt(voltage2 / squared(direction))
+
+
+@inline
+def _draw_constant_loads(flow: Flow, count: int) -> None:
+    for position in range(count):
+        flow.p[position] = flow.load_p[position]
+        flow.q[position] = flow.load_q[position]
+
+
+@inline
+def _draw_varying_loads(grid: Grid, flow: Flow, count: int) -> None:
+    """Add what each node draws beyond constant power: by its present voltage, and through the cuts."""
+    if grid.voltage_dependent:
+        for position in range(1, count):
+            voltage2 = flow.voltage2[position]
+            by_current = grid.node[flow.node[position]].current_power * math.sqrt(voltage2)
+            _draw(flow, position, by_current + flow.shunt_power[position] * voltage2)
+    for cut in range(len(grid.cuts)):
+        if _is_laid_out(flow, count, grid.cuts[cut, 0]):
+            _draw(flow, flow.position[grid.cuts[cut, 0]], flow.cut_power[cut])
+            _draw(flow, flow.position[grid.cuts[cut, 1]], -flow.cut_power[cut])
+
+
+@inline
+def _draw(flow: Flow, position: int, power: complex) -> None:
+    flow.p[position] += power.real
+    flow.q[position] += power.imag
+
+
+@inline
+def _sum_powers(flow: Flow, count: int) -> None:
+    """Backward sweep: pass each node's flow, with the losses of its arc, to its parent."""
+    for position in range(count - 1, 0, -1):
+        parent, r, x = flow.parent[position], flow.r[position], flow.x[position]
+        p, q = flow.p[position], flow.q[position]
+        current2 = (p * p + q * q) * flow.per_voltage2[position]
+        sent_p, sent_q = p + r * current2, q + x * current2
+        flow.p[parent] += sent_p
+        flow.q[parent] += sent_q
+        flow.drop[position] = r * (p + sent_p) + x * (q + sent_q)
+
+
+@inline
+def _drop_voltages(flow: Flow, count: int) -> None:
+    """Forward sweep: each node's |V|² is its parent's, through the ratio, less the drop of its arc."""
+    for position in range(1, count):
+        flow.voltage2[position] = flow.gain2[position] * flow.voltage2[flow.parent[position]] - flow.drop[position]
+
+
+@inline
+def _take_voltages(flow: Flow, count: int, tolerance_pu: float) -> tuple[bool, bool]:
+    """Hand the new voltages to the next sweep. Did any move by more than the tolerance, or collapse?
+
+    Whatever does not follow the tree is done here, several nodes to an instruction.
+    """
+    moved = collapsed = 0
+    for position in range(count):
+        voltage2 = flow.voltage2[position]
+        moved += not abs(voltage2 * flow.per_voltage2[position] - 1.0) < 2.0 * tolerance_pu
+        collapsed += not voltage2 > 0.0
+        flow.per_voltage2[position] = 1.0 / voltage2
+    return moved > 0, collapsed > 0
+
+
+@inline
+def _find_currents(flow: Flow, count: int) -> None:
+    for position in range(count):
+        p, q = flow.p[position], flow.q[position]
+        flow.current2[position] = (p * p + q * q) * flow.per_voltage2[position]
+
+
+@inner
+def _close_cuts(grid: Grid, flow: Flow, count: int) -> float:
+    """Correct the flows through the cuts of the fixed loops. Returns the largest voltage across one."""
+    largest = 0.0
+    for cut in range(len(grid.cuts)):
+        flow.cut_mismatch[cut] = 0.0
+        if _is_laid_out(flow, count, grid.cuts[cut, 0]):
+            extra, twin = flow.position[grid.cuts[cut, 0]], flow.position[grid.cuts[cut, 1]]
+            mismatch = (flow.phasor[extra] - flow.phasor[twin]) * flow.phasor[twin].conjugate()
+            flow.cut_mismatch[cut] = mismatch
+            largest = max(largest, abs(mismatch.real), abs(mismatch.imag))
+    for cut in range(len(grid.cuts)):
+        for other in range(len(grid.cuts)):
+            flow.cut_power[cut] += (grid.loop_admittance[cut, other] * flow.cut_mismatch[other]).conjugate()
+    return largest
+
+
+@inline
+def _is_laid_out(flow: Flow, count: int, node: int) -> bool:
+    position = flow.position[node]
+    return bool(position < count and flow.node[position] == node)

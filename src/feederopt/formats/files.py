@@ -1,0 +1,110 @@
+"""Reading bytes and text with clear errors, and writing without losing anything."""
+
+import codecs
+import os
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from feederopt.model.errors import InputError, Problem
+
+MOST_FILE_BYTES = 2**30
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+}
+
+
+class Text(NamedTuple):
+    """A file's text, with what it takes to write it again byte for byte."""
+
+    text: str
+    encoding: str
+    byte_order_mark: bytes
+
+    @property
+    def encoding_is_guessed(self) -> bool:
+        return self.encoding in ("cp1252", "latin-1")
+
+    def encode(self, text: str) -> bytes:
+        return self.byte_order_mark + text.encode(self.encoding)
+
+
+@contextmanager
+def os_errors(path: Path, action: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot be {action}: {error.strerror or error}"
+        raise InputError(Problem(cause, "Check the path and its permissions", str(path))) from None
+
+
+def read_bytes(path: Path) -> bytes:
+    with os_errors(path, "read"):
+        if path.stat().st_size > MOST_FILE_BYTES:
+            cause = f"the file is larger than {MOST_FILE_BYTES // 2**20} MB"
+            raise InputError(Problem(cause, "Split the network, or leave out what is not needed", str(path)))
+        with path.open("rb") as file:
+            return file.read(MOST_FILE_BYTES)
+
+
+def read_text(path: Path) -> Text:
+    data = read_bytes(path)
+    mark = next((mark for mark in _BYTE_ORDER_MARKS if data.startswith(mark)), b"")
+    if mark:
+        encodings = [_BYTE_ORDER_MARKS[mark]]
+    elif b"\0" in data[:200]:
+        encodings = ["utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"]
+    else:
+        encodings = ["utf-8", "cp1252", "latin-1"]
+    for encoding in encodings:
+        try:
+            text = data[len(mark) :].decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text.rstrip("\0"):
+            return Text(text, encoding, mark)
+    raise InputError(Problem("this is not a text file, or it is damaged", "Save it again as UTF-8", str(path)))
+
+
+def check_output(target: Path, inputs: Iterable[Path]) -> None:
+    """Refuse a target that is one of the inputs or cannot be written, before any work is spent on it."""
+    with os_errors(target, "written"):
+        if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
+            raise InputError(Problem("this would overwrite an input", "Choose another path", str(target)))
+        nearest = next(folder for folder in target.absolute().parents if folder.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+            raise InputError(Problem(f"{nearest} is not a writable folder", "Choose another path", str(target)))
+
+
+def write_file(target: Path, data: bytes) -> None:
+    """Put the whole file in place in one step, or leave what was there."""
+    write_folder(target.parent, {target.name: data})
+
+
+def write_folder(target: Path, files: Mapping[str, bytes]) -> None:
+    """Write all the files aside first. A new folder appears in one step; in an old one, each file does."""
+    with os_errors(target, "written"):
+        is_new = not target.exists()
+        draft = (target.absolute().parent if is_new else target) / f".feederopt-{secrets.token_hex(8)}"
+        draft.mkdir(parents=True)
+        try:
+            for name, data in files.items():
+                with (draft / name).open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+            if is_new:
+                draft.rename(target)
+            else:
+                for name in files:
+                    (draft / name).replace(target / name)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)

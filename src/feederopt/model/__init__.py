@@ -1,0 +1,1 @@
+"""What exists, what is wanted and what was found. Nothing here computes a power flow."""

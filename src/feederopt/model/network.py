@@ -1,0 +1,208 @@
+"""The network as it exists, and the state of its switches.
+
+Each table is a set of read-only columns. NaN marks a figure that was not given.
+"""
+
+from collections.abc import Iterable
+from dataclasses import MISSING, dataclass, field, fields, replace
+from enum import IntEnum
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feederopt.model.errors import InputError, Problem, raise_if_any
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+def _column(dtype: type, default: object = MISSING) -> Any:
+    """A column that is filled with `default` when it is left out."""
+    metadata = {"dtype": dtype, "default": default}
+    return field(metadata=metadata) if default is MISSING else field(default=None, metadata=metadata)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Table:
+    id: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for column in fields(self)[1:]:
+            given = getattr(self, column.name)
+            values = np.empty(len(self), column.metadata["dtype"])
+            values[:] = column.metadata["default"] if given is None else given
+            values.flags.writeable = False
+            object.__setattr__(self, column.name, values)
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def ids_at(self, rows: Flags | Indices) -> tuple[str, ...]:
+        return tuple(self.id[row] for row in np.arange(len(self))[rows])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Buses(_Table):
+    vn_kv: Floats = _column(float)
+    source: Flags = _column(bool)
+    v_set_pu: Floats = _column(float, 1.0)
+    angle_set_deg: Floats = _column(float, 0.0)
+    v_min_pu: Floats = _column(float, np.nan)
+    v_max_pu: Floats = _column(float, np.nan)
+    customers: Floats = _column(float, np.nan)
+    x: Floats = _column(float, np.nan)
+    y: Floats = _column(float, np.nan)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Loads(_Table):
+    """Whatever draws or injects power at a bus, at nominal voltage. Negative power is generation.
+
+    The shares say how much of the power varies with |V| (constant current) and with |V|² (constant
+    impedance). A shunt is a load that is all impedance and no `demand`, so that no customer misses it.
+    """
+
+    bus: Indices = _column(np.int64)
+    p_kw: Floats = _column(float)
+    q_kvar: Floats = _column(float)
+    p_current_share: Floats = _column(float, 0.0)
+    q_current_share: Floats = _column(float, 0.0)
+    p_impedance_share: Floats = _column(float, 0.0)
+    q_impedance_share: Floats = _column(float, 0.0)
+    demand: Flags = _column(bool, True)
+    profile: NDArray[np.object_] = _column(object, "")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Lines(_Table):
+    """Lines, transformers and couplers, each a pi section behind an ideal transformer at its from end.
+
+    Ohms and siemens are referred to the to end. `ratio` is in per unit of the two buses' voltages.
+    """
+
+    from_bus: Indices = _column(np.int64)
+    to_bus: Indices = _column(np.int64)
+    r_ohm: Floats = _column(float)
+    x_ohm: Floats = _column(float)
+    y_from_us: NDArray[np.complex128] = _column(complex, 0.0)
+    y_to_us: NDArray[np.complex128] = _column(complex, 0.0)
+    transformer: Flags = _column(bool, False)
+    ratio: Floats = _column(float, 1.0)
+    shift_deg: Floats = _column(float, 0.0)
+    max_i_a: Floats = _column(float, np.nan)
+    max_i_to_a: Floats = _column(float, np.nan)  # only where it differs from the from end
+    s_max_kva: Floats = _column(float, np.nan)
+    max_loading_percent: Floats = _column(float, np.nan)
+    failure_rate: Floats = _column(float, np.nan)
+    repair_h: Floats = _column(float, np.nan)
+    protection: NDArray[np.object_] = _column(object, "")
+    disconnector: NDArray[np.object_] = _column(object, "")
+
+
+class End(IntEnum):
+    """Where a switch parts its line from the buses."""
+
+    FROM = 1
+    TO = 2
+    BOTH = 3
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Switches(_Table):
+    line: Indices = _column(np.int64)
+    closed: Flags = _column(bool)
+    end: Indices = _column(np.int64, End.BOTH)
+    operable: Flags = _column(bool, True)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Configuration:
+    """The set of open switches. Order does not matter to equality; numbers are taken as ids."""
+
+    open: tuple[str, ...]
+
+    def __init__(self, open: Iterable[str | int] = ()) -> None:
+        if isinstance(open, str) or not isinstance(open, Iterable):
+            raise InputError(
+                Problem(f"the open switches are given as {open!r}", 'Give a list of ids, such as ["7", "9"]')
+            )
+        object.__setattr__(self, "open", tuple(dict.fromkeys(str(switch) for switch in open)))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Configuration) and set(self.open) == set(other.open)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.open))
+
+
+class Origin(Protocol):
+    """The files that a network came from, kept so that they can be written again with new switch states."""
+
+    @property
+    def paths(self) -> tuple[Path, ...]: ...
+
+    def check_target(self, target: Path) -> None: ...
+
+    def write(self, network: "Network", target: Path) -> None: ...
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Network:
+    """A distribution network with its present switch states. Get one from `feederopt.read`."""
+
+    name: str
+    buses: Buses
+    loads: Loads
+    lines: Lines
+    switches: Switches
+    max_saidi: float | None = None
+    max_saifi: float | None = None
+    notes: tuple[str, ...] = ()
+    origin: Origin | None = None
+
+    def __repr__(self) -> str:
+        return f"<Network {self.name}: {len(self.buses)} buses, {len(self.lines)} lines>"
+
+    @cached_property
+    def configuration(self) -> Configuration:
+        """The switches that are open now."""
+        return Configuration(self.switches.ids_at(~self.switches.closed))
+
+    def with_configuration(self, configuration: Configuration | Iterable[str | int]) -> Self:
+        """The same network with these switches open and every other operable one closed."""
+        if not isinstance(configuration, Configuration):
+            configuration = Configuration(configuration)
+        switches = self.switches
+        row_of = {switch: row for row, switch in enumerate(switches.id)}
+        closed = switches.closed | switches.operable
+        problems = []
+        for switch in configuration.open:
+            row = row_of.get(switch)
+            if row is None:
+                cause = f"{self.name} has no switch {switch!r}"
+                problems.append(Problem(cause, "Use the ids of the network's own file"))
+            elif switches.closed[row] and not switches.operable[row]:
+                cause = f"{switch} cannot be opened, because it is not switchable"
+                problems.append(Problem(cause, "Open another one, or make it switchable"))
+            else:
+                closed[row] = False
+        raise_if_any(problems)
+        return replace(self, switches=replace(switches, closed=closed))
+
+    def per_bus(self, load_values: Floats) -> Floats:
+        """Sum one value of each load over the buses."""
+        return np.bincount(self.loads.bus, load_values, len(self.buses)).astype(float)
+
+    @cached_property
+    def demand_kw(self) -> Floats:
+        """The power that each bus's customers miss in an outage."""
+        return self.per_bus(np.maximum(self.loads.p_kw, 0.0) * self.loads.demand)
+
+    def lines_opened_by(self, switch_is_open: Flags) -> Flags:
+        opened = np.zeros(len(self.lines), bool)
+        opened[self.switches.line[switch_is_open]] = True
+        return opened

@@ -1,0 +1,189 @@
+"""What was found: the figures of one configuration, and the outcome of a search."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any, Literal
+
+from feederopt.model.network import Configuration
+from feederopt.version import __version__
+
+SCHEMA = 1
+
+Status = Literal["optimal", "feasible", "infeasible", "not_found"]
+Columns = Mapping[str, Sequence[Any]]
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A limit that is broken. `excess` is the distance from `value` to `limit`, in `unit`."""
+
+    kind: Literal["v_min", "v_max", "loading", "saidi", "saifi", "no_convergence"]
+    bus: str | None = None
+    line: str | None = None
+    value: float | None = None
+    limit: float | None = None
+    excess: float | None = None
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A setting that applied, and who set it: flag, argument, study, network or default.
+
+    `value` is None for no limit, and "varies" for a limit that differs among the buses or lines.
+    """
+
+    value: str | float | None
+    set_by: str
+
+
+@dataclass(frozen=True)
+class Operation:
+    action: Literal["open", "close"]
+    switch: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation:
+    """The figures of one radial configuration, from the full AC power flow. What is unknown is None."""
+
+    open: tuple[str, ...]
+    converged: bool
+    loss_kw: float | None
+    objective_value: float | None
+    cost: float | None
+    cost_terms: Mapping[str, float | None]
+    voltage_deviation_kv: float | None
+    min_voltage_pu: float | None
+    max_voltage_pu: float | None
+    max_loading_percent: float | None
+    saifi: float | None
+    saidi: float | None
+    caidi: float | None
+    asai: float | None
+    ens_mwh: float | None
+    violations: tuple[Violation, ...]
+    network: str = field(repr=False)
+    settings: Mapping[str, Setting] = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
+    _bus_columns: Columns = field(repr=False, compare=False)
+    _line_columns: Columns = field(repr=False, compare=False)
+
+    @property
+    def configuration(self) -> Configuration:
+        return Configuration(self.open)
+
+    @property
+    def objective(self) -> str:
+        return str(self.settings["objective"].value)
+
+    @property
+    def feasible(self) -> bool:
+        return not self.violations
+
+    @cached_property
+    def buses(self) -> list[dict[str, Any]]:
+        """A row for each bus, ready for `pandas.DataFrame`."""
+        return _rows(self._bus_columns)
+
+    @cached_property
+    def lines(self) -> list[dict[str, Any]]:
+        """A row for each line, ready for `pandas.DataFrame`."""
+        return _rows(self._line_columns)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `feederopt evaluate --json` prints."""
+        return {**_heading(self), **_figures(self), **_context(self), "buses": self.buses, "lines": self.lines}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Result:
+    """The outcome of `optimize`. `before` is None when the given state is not radial."""
+
+    status: Status
+    method: str
+    seed: int
+    lower_bound: float | None
+    gap: float | None
+    evaluations: int
+    radial_configurations: int | None
+    seconds: float
+    stopped_by: Literal["time_limit", "interrupt"] | None
+    before: Evaluation | None
+    after: Evaluation
+    switching: tuple[Operation, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def configuration(self) -> Configuration:
+        return self.after.configuration
+
+    @property
+    def objective(self) -> str:
+        return self.after.objective
+
+    @property
+    def operations(self) -> int:
+        return len(self.switching)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that `feederopt optimize --json` prints."""
+        return {
+            **_heading(self.after),
+            **{key.name: getattr(self, key.name) for key in fields(self) if key.name != "notes"},
+            "before": self.before and _figures(self.before),
+            "after": _figures(self.after),
+            "switching": [asdict(operation) for operation in self.switching],
+            "operations": self.operations,
+            **_context(self.after),
+            "notes": list(self.notes),
+        }
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a search. `result` holds the best configuration found until then."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__()
+        self.result = result
+
+
+@dataclass(frozen=True)
+class Progress:
+    """How a search stands. `fraction` is None when its end is not known; `best` until one is feasible."""
+
+    stage: str
+    fraction: float | None
+    best: float | None
+
+
+def _rows(columns: Columns) -> list[dict[str, Any]]:
+    # NaN is the only value that differs from itself.
+    return [
+        {name: value if value == value else None for name, value in zip(columns, row, strict=True)}
+        for row in zip(*columns.values(), strict=True)
+    ]
+
+
+def _heading(evaluation: Evaluation) -> dict[str, Any]:
+    return {
+        "schema": SCHEMA,
+        "version": __version__,
+        "network": evaluation.network,
+        "objective": evaluation.objective,
+    }
+
+
+def _figures(evaluation: Evaluation) -> dict[str, Any]:
+    return {
+        **{key.name: getattr(evaluation, key.name) for key in fields(evaluation) if key.repr},
+        "open": list(evaluation.open),
+        "cost_terms": dict(evaluation.cost_terms),
+        "violations": [asdict(violation) for violation in evaluation.violations],
+    }
+
+
+def _context(evaluation: Evaluation) -> dict[str, Any]:
+    settings = {key: asdict(setting) for key, setting in evaluation.settings.items()}
+    return {"settings": settings, "notes": list(evaluation.notes)}

@@ -1,0 +1,94 @@
+"""What the user wants: objective, limits and the weights of the cost."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields, replace
+from numbers import Real
+from typing import Any
+
+from feederopt.model.errors import Problem, raise_if_any, suggest
+
+OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance")
+RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
+RELIABILITY_MODELS = ("path",)
+
+DEFAULT_V_MIN_PU = 0.9
+DEFAULT_V_MAX_PU = 1.1
+DEFAULT_MAX_LOADING_PERCENT = 100.0
+# No network runs at twice its voltage: such a limit was meant as percent or kV.
+_HIGHEST_V_MIN_PU = 2.0
+
+_CHOICES = {
+    "objective": OBJECTIVES,
+    "reliability": RELIABILITY_MODELS,
+    "reliability_penalty": RELIABILITY_PENALTIES,
+}
+_UPPER_LIMITS = ("v_max_pu", "max_loading_percent", "max_saidi", "max_saifi")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """Objective, limits and weights. None leaves the choice to the network, and then to the defaults.
+
+    An upper limit of `math.inf` lifts the limit. The weights default to Table 9 of the paper.
+    """
+
+    objective: str | None = None
+    v_min_pu: float | None = None
+    v_max_pu: float | None = None
+    max_loading_percent: float | None = None
+    max_saidi: float | None = None
+    max_saifi: float | None = None
+    reliability: str | None = None
+    reliability_penalty: str = "per_bus"
+    loss_weight: float = 4.5
+    voltage_weight: float = 0.8
+    saidi_weight: float = 0.1
+    saifi_weight: float = 0.1
+    saidi_target: float = 2.3
+    saifi_target: float = 1.5
+    _set_by: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        raise_if_any(list(study_problems({key: getattr(self, key) for key in STUDY_KEYS})))
+
+
+_DEFAULTS = {key.name: key.default for key in fields(Study) if not key.name.startswith("_")}
+STUDY_KEYS = tuple(_DEFAULTS)
+
+
+def overridden(study: Study, by: str, **settings: Any) -> Study:
+    """A copy of the study with the settings that are not None, which remembers who set them."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return replace(study, **given, _set_by={**study._set_by, **dict.fromkeys(given, by)})
+
+
+def set_by(study: Study, key: str) -> str:
+    return study._set_by.get(key, "study")
+
+
+def study_problems(settings: Mapping[str, Any], file: str | None = None) -> Iterator[Problem]:
+    for key, value in settings.items():
+        if key not in _DEFAULTS:
+            yield Problem(f"{key!r} is not a study key", suggest(key, STUDY_KEYS), file)
+        elif (value is not None or _DEFAULTS[key] is not None) and (flaw := _flaw(key, value)):
+            yield Problem(f"{key} = {value!r} {flaw[0]}", flaw[1], file)
+    low, high = settings.get("v_min_pu"), settings.get("v_max_pu")
+    if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+        yield Problem(f"v_min_pu = {low} is above v_max_pu = {high}", "Swap or correct them", file)
+
+
+def _flaw(key: str, value: Any) -> tuple[str, str] | None:
+    if key in _CHOICES:
+        return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
+    if isinstance(value, bool) or not isinstance(value, Real) or value != value:
+        return "is not a number", "Give a number, without quotes"
+    if value < 0:
+        return "is negative", "Give zero or more"
+    if not value <= 1e15 and not (key in _UPPER_LIMITS and value == math.inf):
+        return "is too large", "Give a finite number; only an upper limit can be inf"
+    if key == "v_min_pu" and not value < _HIGHEST_V_MIN_PU:
+        return "is not a per-unit voltage", "Give a fraction of the nominal voltage, such as 0.95"
+    if key == "max_loading_percent" and value == 0:
+        return "allows no current", "Give a percentage of the rating, such as 80"
+    return None

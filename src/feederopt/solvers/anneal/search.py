@@ -1,0 +1,101 @@
+"""Rounds of trials from the best state so far, until they stop finding anything.
+
+The first round anneals the whole network several times over. Later trials reheat one region each, so that
+a large network need not get all its parts right in the same run.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.evaluation import goal as goals
+from feederopt.evaluation.goal import Score, beats, clearly_below
+from feederopt.evaluation.jit import Record
+from feederopt.evaluation.scoring import score_at
+from feederopt.model.network import Indices
+from feederopt.solvers.anneal.planner import Draft, Planner
+from feederopt.solvers.anneal.region import nearest_slots
+from feederopt.solvers.anneal.trial import Plan, run_trial
+from feederopt.solvers.anneal.walker import BEST, COOLED, EVALUATIONS, WORK, new_walker
+from feederopt.solvers.run import Candidate, Run, per_thread
+
+TRIALS_PER_ROUND = 16
+# The search ends when each tie has been reheated this often without a gain, or when the work runs out.
+# Both are counts and not times, so that a seed gives one answer on any machine.
+PATIENCE = 150
+RUGGED_PATIENCE = 500
+MOST_WORK = 1_000_000_000
+MOST_WORK_PER_NODE = 50_000
+
+
+class Outcome(NamedTuple):
+    candidate: Candidate
+    cooled: Score  # where the estimates alone led
+    evaluations: int
+    work: int
+
+
+def anneal(run: Run, seed: int) -> None:
+    task, loops = run.task, len(run.best.ties)
+    if loops == 0:
+        return
+    planner, workspace = Planner(task, seed), per_thread(partial(new_walker, task))
+
+    def attempt(start: Indices, draft: Draft) -> Outcome:
+        walker, flows = workspace()
+        walker.ties[:], walker.random_state[0], walker.effort[:] = start, draft.seed, 0
+        slots = nearest_slots(task, start, draft.centre, draft.size)
+        plan = Plan(slots, *(getattr(draft, name) for name in Plan._fields[1:]))
+        run_trial(task.grid, task.goal, draft.guide, draft.prices, walker, flows, plan)
+        found = Candidate(score_at(walker.terms, BEST), walker.best_ties.copy())
+        evaluations, work = int(walker.effort[EVALUATIONS]), int(walker.effort[WORK])
+        return Outcome(found, score_at(walker.terms, COOLED), evaluations, work)
+
+    def best_terms() -> Record:
+        return run.scorer.terms(run.best.ties[None])[0]
+
+    with run.off_the_clock():
+        attempt(run.best.ties, planner.final(best_terms())._replace(size=min(1, loops - 1), most_work=0))
+
+    rugged = task.goal.objective == goals.BALANCE
+    work, most_work = 0, max(MOST_WORK, MOST_WORK_PER_NODE * task.circuit.nodes)
+    reheated = idle = 0
+    while idle < loops * (RUGGED_PATIENCE if rugged else PATIENCE) and work < most_work:
+        start, terms = run.best, best_terms()
+        drafts = [planner.draft(terms, rugged, whole=reheated == 0) for _ in range(TRIALS_PER_ROUND)]
+        blocked = False
+        for draft, outcome in zip(drafts, run.map(partial(attempt, start.ties), drafts), strict=True):
+            run.evaluations += outcome.evaluations
+            work, reheated, idle = work + outcome.work, reheated + draft.size, idle + draft.size
+            if _merge(run, start, outcome.candidate):
+                idle = 0
+            run.report("anneal", None)
+            blocked |= reheated > draft.size and _limits_block(outcome.cooled, run.best.score)
+        rugged |= blocked or not run.feasible or _cost_has_kinks(run, best_terms())
+    for outcome in run.map(partial(attempt, run.best.ties), [planner.final(best_terms())]):
+        run.evaluations += outcome.evaluations
+        run.offer(outcome.candidate)
+
+
+def _merge(run: Run, start: Candidate, found: Candidate) -> bool:
+    """Take a trial's gain. If others of its round have gained too, try their changes together."""
+    if not beats(found.score, start.score):
+        return False
+    others = run.best
+    improved = run.offer(found)
+    ties = np.setxor1d(others.ties, np.setxor1d(start.ties, found.ties))
+    if others is not start and len(ties) == len(start.ties):
+        run.evaluations += 1
+        improved |= run.offer(Candidate(run.scorer.score(ties), ties))
+    return improved
+
+
+def _limits_block(cooled: Score, best: Score) -> bool:
+    return cooled.violation > 0 and clearly_below(cooled.value, best.value)
+
+
+def _cost_has_kinks(run: Run, terms: Record) -> bool:
+    goal = run.task.goal
+    penalised = goal.saidi_weight * terms["extra_hours"] + goal.saifi_weight * terms["extra_interruptions"]
+    return bool(goal.objective == goals.COST and goal.reliability_penalty != goals.SIGNED and penalised > 0)

@@ -1,0 +1,33 @@
+"""How many radial configurations a network has, by Kirchhoff's matrix-tree theorem."""
+
+import numpy as np
+from scipy.sparse import csc_array
+from scipy.sparse.linalg import splu
+
+from feederopt.evaluation.circuit import Circuit
+from feederopt.model.graph import components
+
+# Below this a determinant in floating point still rounds to the right whole number.
+LARGEST_EXACT_LOG10 = 11
+
+
+def log10_radial_configurations(circuit: Circuit) -> float:
+    """The logarithm of the number of spanning trees that hold every fixed edge."""
+    group = components(circuit.nodes, *circuit.ends[~circuit.operable].T)
+    tail, head = group[circuit.ends[circuit.operable]].T
+    groups = int(group.max()) + 1
+    if groups == 1 or not len(circuit.start_ties):
+        return 0.0
+    signs = np.repeat([1.0, 1.0, -1.0, -1.0], len(tail))
+    laplacian = csc_array((signs, (np.r_[tail, head, tail, head], np.r_[tail, head, head, tail])), (groups, groups))
+    factors = splu(laplacian[1:, 1:], permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+    return float(np.log10(np.abs(factors.U.diagonal())).sum())
+
+
+def exact_count(log10_count: float) -> int | None:
+    return round(10**log10_count) if log10_count < LARGEST_EXACT_LOG10 else None
+
+
+def describe_count(log10_count: float) -> str:
+    count = exact_count(log10_count)
+    return f"{count:,}" if count else f"about {10 ** (log10_count % 1):.1f}e{int(log10_count)}"

@@ -1,0 +1,110 @@
+"""What every search shares: the clock, the threads, progress reports and the best configuration so far."""
+
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Literal, NamedTuple, TypeVar
+
+from feederopt.evaluation.goal import Score, beats
+from feederopt.evaluation.scoring import Scorer, Task
+from feederopt.model.network import Indices
+from feederopt.model.result import Progress
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+Workspace = TypeVar("Workspace")
+
+
+class Candidate(NamedTuple):
+    score: Score
+    ties: Indices
+
+
+class OutOfTime(Exception):
+    pass
+
+
+class Run:
+    def __init__(
+        self,
+        task: Task,
+        threads: int,
+        time_limit_s: float,
+        on_progress: Callable[[Progress], None] | None,
+    ) -> None:
+        self.task, self.threads, self.time_limit_s = task, threads, time_limit_s
+        self.scorer = Scorer(task)
+        self.best = Candidate(self.scorer.score(task.circuit.start_ties), task.circuit.start_ties)
+        self.evaluations = 0
+        self.stopped_by: Literal["time_limit", "interrupt"] | None = None
+        self._on_progress = on_progress
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="feederopt")
+        self._started = time.perf_counter()
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._started
+
+    @property
+    def feasible(self) -> bool:
+        return self.best.score.violation == 0
+
+    def offer(self, candidate: Candidate) -> bool:
+        """Keep the candidate if it beats the best so far."""
+        better = beats(candidate.score, self.best.score)
+        if better:
+            self.best = candidate
+        return better
+
+    def report(self, stage: str, fraction: float | None) -> None:
+        if self._on_progress:
+            self._on_progress(Progress(stage, fraction, self.best.score.value if self.feasible else None))
+
+    def check_time(self) -> None:
+        if self.seconds > self.time_limit_s:
+            raise OutOfTime
+
+    def map(self, work: Callable[[Item], Answer], items: Iterable[Item]) -> Iterator[Answer]:
+        """Work on all threads, but answer in order, so that their number changes nothing."""
+
+        def in_time(item: Item) -> Answer:
+            self.check_time()
+            return work(item)
+
+        return self._pool.map(in_time, items)
+
+    @contextmanager
+    def off_the_clock(self) -> Iterator[None]:
+        """For compiling or loading kernels, which is no part of the search."""
+        paused = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._started += time.perf_counter() - paused
+
+    @contextmanager
+    def until_stopped(self) -> Iterator[None]:
+        """End the search, and keep its best, on the time limit or on Ctrl-C."""
+        try:
+            yield
+        except OutOfTime:
+            self.stopped_by = "time_limit"
+        except KeyboardInterrupt:
+            self.stopped_by = "interrupt"
+        finally:
+            self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def per_thread(create: Callable[[], Workspace]) -> Callable[[], Workspace]:
+    """A getter that gives each thread a workspace of its own."""
+    local = threading.local()
+
+    def get() -> Workspace:
+        if not hasattr(local, "workspace"):
+            local.workspace = create()
+        workspace: Workspace = local.workspace
+        return workspace
+
+    return get

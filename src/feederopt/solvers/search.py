@@ -1,0 +1,67 @@
+"""Choose a method, run it, and say how far its answer can be trusted."""
+
+import math
+from typing import NamedTuple
+
+from feederopt.model.errors import InputError, Problem
+from feederopt.model.result import Status
+from feederopt.solvers.counting import describe_count, exact_count, log10_radial_configurations
+from feederopt.solvers.exhaustive import search_exhaustively
+from feederopt.solvers.run import Run
+
+# An exhaustive search's size is its configurations times its nodes. Two cores get through this much a
+# second when no bound helps. It is a constant so that the choice of method is the same on every machine.
+SIZE_PER_SECOND = 5e7
+AUTO_SECONDS = 1.0
+AUTO_SECONDS_IF_NONE_FEASIBLE = 20.0
+HOPELESS_SECONDS = 3600.0
+
+
+class Verdict(NamedTuple):
+    status: Status
+    method: str
+    radial_configurations: int | None
+    notes: tuple[str, ...]
+
+
+def search(run: Run, method: str, seed: int) -> Verdict:
+    """Leave the best configuration in `run.best`."""
+    circuit = run.task.circuit
+    log10_count = log10_radial_configurations(circuit)
+    count = 10 ** min(log10_count, 200)
+    exhaustive_s = count * circuit.nodes / SIZE_PER_SECOND
+    if method == "exhaustive":
+        _refuse_if_hopeless(run, log10_count, exhaustive_s)
+    is_small = exhaustive_s <= min(AUTO_SECONDS, run.time_limit_s)
+    used = "exhaustive" if method == "exhaustive" or (method == "auto" and is_small) else "anneal"
+    with run.until_stopped():
+        # A long enumeration gains from a good cutoff, and then has an answer to show if it is cut short.
+        if used == "anneal" or exhaustive_s > AUTO_SECONDS:
+            _anneal(run, seed)
+        if method == "auto" and not run.feasible and exhaustive_s <= AUTO_SECONDS_IF_NONE_FEASIBLE:
+            used = "exhaustive"
+        if used == "exhaustive":
+            search_exhaustively(run, count)
+    proven = (used == "exhaustive" and not run.stopped_by) or not len(circuit.start_ties)
+    if run.feasible:
+        status: Status = "optimal" if proven else "feasible"
+    else:
+        status = "infeasible" if proven else "not_found"
+    notes = () if len(circuit.start_ties) else ("The network has no loop to open, so there is nothing to choose.",)
+    return Verdict(status, used, exact_count(log10_count), notes)
+
+
+def _anneal(run: Run, seed: int) -> None:
+    with run.off_the_clock():
+        from feederopt.solvers.anneal.search import anneal
+    anneal(run, seed)
+
+
+def _refuse_if_hopeless(run: Run, log10_count: float, exhaustive_s: float) -> None:
+    allowed_s = max(HOPELESS_SECONDS, run.time_limit_s if run.time_limit_s < math.inf else 0.0)
+    if exhaustive_s > allowed_s:
+        cause = (
+            f"it has {describe_count(log10_count)} radial configurations, "
+            f"too many to visit within {allowed_s / 3600:.3g} h"
+        )
+        raise InputError(Problem(cause, "Use the method anneal, or auto", run.task.circuit.network.name))

@@ -1,0 +1,68 @@
+"""A spanning tree that changes by branch exchange: close a tie, and open another edge of its loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.evaluation.circuit import ROOT, Circuit
+from feederopt.evaluation.grid import Grid, Numbers
+from feederopt.evaluation.jit import inline
+from feederopt.model.network import Indices
+
+
+class Tree(NamedTuple):
+    parent: Numbers
+    arc: Numbers  # from the parent into each node
+    side: Numbers  # the last loop traced: side[s] climbs from the node that arc 2 * tie + s points at
+    length: Indices  # of each side, up to where the two meet
+    feeder: Indices  # of each side
+
+
+def start_tree(circuit: Circuit) -> Tree:
+    rooted = circuit.start_tree
+    edge = np.array(rooted.edge[1:], np.int64)
+    arc = np.r_[0, 2 * edge + (circuit.ends[edge, 1] != np.arange(1, circuit.nodes))]
+    return Tree(
+        parent=np.array(rooted.parent, np.uint32),
+        arc=arc.astype(np.uint32),
+        side=np.zeros((2, circuit.nodes), np.uint32),
+        length=np.zeros(2, np.int64),
+        feeder=np.zeros(2, np.int64),
+    )
+
+
+@inline
+def trace_loop(grid: Grid, tree: Tree, tie: int) -> None:
+    """Find the loop that closing a tie would make."""
+    first, second = _climb(grid, tree, tie, 0), _climb(grid, tree, tie, 1)
+    while first > 0 and second > 0 and tree.side[0, first - 1] == tree.side[1, second - 1]:
+        first -= 1
+        second -= 1
+    tree.length[0], tree.length[1] = first, second
+
+
+@inline
+def _climb(grid: Grid, tree: Tree, tie: int, side: int) -> int:
+    arc, node, length = np.uint32(2 * tie + side), grid.arc[2 * tie + side].head, 0
+    while node != ROOT:
+        tree.side[side, length] = node
+        arc, node, length = tree.arc[node], tree.parent[node], length + 1
+    tree.feeder[side] = grid.arc[arc].feeder
+    return length
+
+
+@inline
+def edge_at(tree: Tree, side: int, step: int) -> int:
+    return int(tree.arc[tree.side[side, step]]) >> 1
+
+
+@inline
+def exchange(grid: Grid, tree: Tree, tie: int, side: int, step: int) -> None:
+    """Close the traced tie and open the edge at a step of one side. What hung below it turns round."""
+    arc = np.uint32(2 * tie + side)
+    parent = grid.arc[arc ^ 1].head
+    for below in range(step + 1):
+        node = tree.side[side, below]
+        way_back = np.uint32(tree.arc[node] ^ 1)
+        tree.parent[node], tree.arc[node] = parent, arc
+        parent, arc = node, way_back
