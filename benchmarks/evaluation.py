@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandapower as pp
 import peers
-from timing import fastest
+from timing import fastest, fastest_in_turn
 
 from feederopt import Study
 from feederopt.evaluation.scoring import Scorer, build_task
@@ -36,8 +36,6 @@ def compare(network):
     task = build_task(network, Study(objective="loss"))
     ties = random_configurations(network, CONFIGURATIONS)
     closed = np.array([task.circuit.closed_without(row) for row in ties])
-    own_s, terms = fastest(partial(Scorer(task).terms, ties))
-
     model, line_ids = peers.to_power_grid_model(network)
     batch = partial(
         model.calculate_power_flow,
@@ -47,7 +45,8 @@ def compare(network):
         threading=-1,
         output_component_types={"node": ["u_pu"], "line": ["p_from", "p_to"]},
     )
-    timed = [fastest(partial(batch, calculation_method=method)) for method in peers.AC_METHODS]
+    rivals = [partial(batch, calculation_method=method) for method in peers.AC_METHODS]
+    (own_s, terms), *timed = fastest_in_turn([partial(Scorer(task).terms, ties), *rivals])
     model_s, output = min(timed, key=lambda pair: pair[0])
     model_loss_kw = (output["line"]["p_from"] + output["line"]["p_to"]).sum(axis=1) / 1e3
     np.testing.assert_allclose(terms["loss_kw"], model_loss_kw, rtol=1e-6)

@@ -57,7 +57,9 @@ def to_pandapower(network):
     net = pp.create_empty_network()
     pp.create_buses(net, len(buses), buses.vn_kv)
     pp.create_loads(net, loads.bus, loads.p_kw / 1e3, loads.q_kvar / 1e3)
-    pp.create_lines_from_parameters(net, lines.from_bus, lines.to_bus, 1.0, lines.r_ohm, lines.x_ohm, 0.0, 1.0)
+    pp.create_lines_from_parameters(
+        net, lines.from_bus, lines.to_bus, 1.0, lines.r_ohm, lines.x_ohm, 0.0, 1.0
+    )
     for bus in np.flatnonzero(buses.source):
         pp.create_ext_grid(net, bus, buses.v_set_pu[bus])
     return net

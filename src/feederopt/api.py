@@ -137,7 +137,9 @@ def _network(network: Network | PathLike) -> Network:
 
 def _study(study: object, objective: str | None) -> Study:
     if study is not None and not isinstance(study, Study):
-        raise InputError(Problem(f"the study {study!r} is not a Study", "Pass Study(...) or read_study(path)"))
+        raise InputError(
+            Problem(f"the study {study!r} is not a Study", "Pass Study(...) or read_study(path)")
+        )
     return overridden(study or Study(), "argument", objective=objective)
 
 

@@ -1,5 +1,6 @@
 """The command line: one module a command, each of which parses, calls the library and renders."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -35,4 +36,10 @@ def main() -> None:
         # An id that the terminal's code page lacks must not end the run.
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="feederopt")
+    # Most objects here are modules and tables that live to the end: searching them for garbage, on the way
+    # in and on the way out, would be a fifth of a short run.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="feederopt")
+    finally:
+        gc.freeze()

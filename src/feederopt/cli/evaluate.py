@@ -27,7 +27,9 @@ def evaluate(
         study = options.study_from(study_file, objective=objective, reliability=reliability, **limits)
         network = api.read(source)
         with console.announce_compiling():
-            evaluation = api.evaluate(network, None if open_ids is None else options.split_ids(open_ids), study=study)
+            evaluation = api.evaluate(
+                network, None if open_ids is None else options.split_ids(open_ids), study=study
+            )
         console.answer(as_json, evaluation.to_dict, lambda: evaluation_view(evaluation), evaluation.notes)
     if not evaluation.converged:
         raise typer.Exit(console.NOT_WITHIN_LIMITS)

@@ -16,7 +16,9 @@ def optimize(
     objective: options.Objective = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")] = 0,
-    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")] = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")
+    ] = None,
     threads: Annotated[int | None, typer.Option(metavar="N", help="By default all cores.")] = None,
     study_file: options.StudyFile = None,
     v_min: options.VMin = None,
@@ -41,7 +43,13 @@ def optimize(
         try:
             with console.announce_compiling(), console.progress_display() as progress:
                 result = api.optimize(
-                    network, study, method=method, seed=seed, time_limit=time_limit, threads=threads, progress=progress
+                    network,
+                    study,
+                    method=method,
+                    seed=seed,
+                    time_limit=time_limit,
+                    threads=threads,
+                    progress=progress,
                 )
         except Interrupted as interruption:
             result = interruption.result

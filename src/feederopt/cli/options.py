@@ -9,14 +9,16 @@ import typer
 from feederopt import api
 from feederopt.model.study import OBJECTIVES, RELIABILITY_MODELS, Study, overridden
 
-
 NetworkArgument = Annotated[str, typer.Argument(metavar="NETWORK", help="A built-in name or a path.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
-StudyFile = Annotated[Path | None, typer.Option("--study", metavar="TOML", help="Objective, limits and weights.")]
+StudyFile = Annotated[
+    Path | None, typer.Option("--study", metavar="TOML", help="Objective, limits and weights.")
+]
 Objective = Annotated[
     str | None,
     typer.Option(
-        metavar="NAME", help=f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss."
+        metavar="NAME",
+        help=f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss.",
     ),
 ]
 Reliability = Annotated[str | None, typer.Option(metavar="MODEL", help=f"{' or '.join(RELIABILITY_MODELS)}.")]
@@ -32,4 +34,8 @@ def study_from(file: Path | None, **flags: Any) -> Study:
 
 def split_ids(text: str) -> list[str]:
     """Ids between commas. One that holds a comma goes in double quotes."""
-    return [name.strip() for name in next(csv.reader([",".join(text.splitlines())], skipinitialspace=True)) if name.strip()]
+    return [
+        name.strip()
+        for name in next(csv.reader([",".join(text.splitlines())], skipinitialspace=True))
+        if name.strip()
+    ]

@@ -86,7 +86,9 @@ def build_circuit(network: Network) -> Circuit:
     kept = ~stuck_open | stub
 
     movable = switches.operable & ~stuck_open[switches.line]
-    by_end = charged & (open_ends != End.BOTH) & ~network.lines_opened_by(movable & (switches.end == End.BOTH))
+    by_end = (
+        charged & (open_ends != End.BOTH) & ~network.lines_opened_by(movable & (switches.end == End.BOTH))
+    )
     if by_end.any():
         # A bridge can never be opened; extra nodes on it would only slow the power flow down.
         on_loop = np.zeros(len(lines), bool)

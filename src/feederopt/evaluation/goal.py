@@ -65,7 +65,9 @@ def build_goal(circuit: Circuit, settings: Settings) -> Goal:
         customers=float(settings.data.customers.sum()),
         source_deviation_kv=float((buses.vn_kv * np.abs(buses.v_set_pu - 1))[buses.source].sum()),
         source_violation=float(outside[outside > LIMIT_TOLERANCE].sum()),
-        operations_to_close_all=float(((circuit.edge_of_switch >= 0) & ~circuit.network.switches.closed).sum()),
+        operations_to_close_all=float(
+            ((circuit.edge_of_switch >= 0) & ~circuit.network.switches.closed).sum()
+        ),
     )
 
 

@@ -163,7 +163,9 @@ def _arcs(circuit: Circuit, settings: Settings) -> Records:
         "turn": np.exp(1j * (angle[:, ::-1] - angle)),
         "shunt_power": np.conj(per_end(of_edge(lines.y_from_us), of_edge(lines.y_to_us)))
         * (1e-6 * base_ohm * scale**2),
-        "per_current2": np.nan_to_num(base_a / per_end(of_edge(lines.max_i_a, np.nan), of_edge(max_i_to_a, np.nan)))
+        "per_current2": np.nan_to_num(
+            base_a / per_end(of_edge(lines.max_i_a, np.nan), of_edge(max_i_to_a, np.nan))
+        )
         ** 2,
         "per_power2": np.nan_to_num(BASE_KVA / of_edge(lines.s_max_kva, np.nan))[:, None] ** 2,
         "max_loading": of_edge(settings.max_loading_percent, np.inf)[:, None] / 100,
@@ -184,7 +186,9 @@ def _loop_admittance(circuit: Circuit, arc: Records) -> NDArray[np.complex128]:
         return np.zeros((0, 0), complex)
     if loops > MOST_FIXED_LOOPS:
         cause = f"{circuit.network.name} has {loops:,} loops that no switch can open"
-        raise InputError(Problem(cause, f"Make more lines switchable; at most {MOST_FIXED_LOOPS:,} are solved"))
+        raise InputError(
+            Problem(cause, f"Make more lines switchable; at most {MOST_FIXED_LOOPS:,} are solved")
+        )
     tree = circuit.start_tree
     entries = [
         (sign, loop, node)

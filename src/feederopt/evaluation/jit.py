@@ -38,6 +38,10 @@ class _PackageCache(FunctionCache):  # type: ignore[misc]
     def _index_key(self, signature: object, codegen: object) -> tuple[object, ...]:
         return (*super()._index_key(signature, codegen), _sources_digest())
 
+    def load_overload(self, signature: object, context: object) -> object:
+        # Numba first loads all that it needs to compile, which takes 0.4 s. These kernels use none of it.
+        return self._load_overload(signature, context)
+
     def save_overload(self, signature: object, compiled: object) -> None:
         with suppress(OSError):  # a full disk costs the next run a compilation, and nothing more
             super().save_overload(signature, compiled)

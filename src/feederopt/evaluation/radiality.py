@@ -24,7 +24,9 @@ def radiality_problems(circuit: Circuit) -> list[Problem]:
     needed = np.flatnonzero(circuit.start_closed & ~circuit.given_closed)
     if len(needed):
         dark = ~reachable_buses(network, ~network.lines_opened_by(~network.switches.closed))
-        cause = f"the configuration is not radial: no source supplies bus {listing(network.buses.ids_at(dark))}"
+        cause = (
+            f"the configuration is not radial: no source supplies bus {listing(network.buses.ids_at(dark))}"
+        )
         switches = listing(network.switches.ids_at(np.isin(circuit.edge_of_switch, needed)))
         problems.append(Problem(cause, f"Close {switches}, for example", network.name))
     return problems

@@ -62,7 +62,9 @@ def settle(network: Network, study: Study) -> Settings:
             values = np.where(np.isnan(own), default, own)
             origin = "default" if np.isnan(own).all() else "network"
         first = float(values[0]) if len(values) else default
-        applied[key] = Setting("varies" if (values != first).any() else None if first == math.inf else first, origin)
+        applied[key] = Setting(
+            "varies" if (values != first).any() else None if first == math.inf else first, origin
+        )
         return values
 
     data = _reliability_data(network)
@@ -141,6 +143,8 @@ def _unanswerable(network: Network, settings: Settings) -> list[Problem]:
         problems.append(Problem(cause, "Add max_i_a or s_max_kva, or choose another objective", network.name))
     crossed = settings.v_min_pu > settings.v_max_pu
     if crossed.any():
-        cause = f"the lower voltage limit is above the upper one at bus {listing(network.buses.ids_at(crossed))}"
+        cause = (
+            f"the lower voltage limit is above the upper one at bus {listing(network.buses.ids_at(crossed))}"
+        )
         problems.append(Problem(cause, "Set both limits", network.name))
     return problems

@@ -72,7 +72,9 @@ def solve_without_losses(flow: Flow, count: int) -> bool:
         flow.p[flow.parent[position]] += flow.p[position]
         flow.q[flow.parent[position]] += flow.q[position]
     for position in range(count):
-        flow.drop[position] = 2.0 * (flow.r[position] * flow.p[position] + flow.x[position] * flow.q[position])
+        flow.drop[position] = 2.0 * (
+            flow.r[position] * flow.p[position] + flow.x[position] * flow.q[position]
+        )
     _drop_voltages(flow, count)
     for position in range(count):
         flow.p[position], flow.q[position] = max(flow.p[position], 0.0), max(flow.q[position], 0.0)
@@ -138,7 +140,9 @@ def _sum_powers(flow: Flow, count: int) -> None:
 def _drop_voltages(flow: Flow, count: int) -> None:
     """Forward sweep: each node's |V|² is its parent's, through the ratio, less the drop of its arc."""
     for position in range(1, count):
-        flow.voltage2[position] = flow.gain2[position] * flow.voltage2[flow.parent[position]] - flow.drop[position]
+        flow.voltage2[position] = (
+            flow.gain2[position] * flow.voltage2[flow.parent[position]] - flow.drop[position]
+        )
 
 
 @inline

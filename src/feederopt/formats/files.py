@@ -71,7 +71,9 @@ def read_text(path: Path) -> Text:
             continue
         if "\0" not in text.rstrip("\0"):
             return Text(text, encoding, mark)
-    raise InputError(Problem("this is not a text file, or it is damaged", "Save it again as UTF-8", str(path)))
+    raise InputError(
+        Problem("this is not a text file, or it is damaged", "Save it again as UTF-8", str(path))
+    )
 
 
 def check_output(target: Path, inputs: Iterable[Path]) -> None:
@@ -81,7 +83,9 @@ def check_output(target: Path, inputs: Iterable[Path]) -> None:
             raise InputError(Problem("this would overwrite an input", "Choose another path", str(target)))
         nearest = next(folder for folder in target.absolute().parents if folder.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-            raise InputError(Problem(f"{nearest} is not a writable folder", "Choose another path", str(target)))
+            raise InputError(
+                Problem(f"{nearest} is not a writable folder", "Choose another path", str(target))
+            )
 
 
 def write_file(target: Path, data: bytes) -> None:

@@ -64,7 +64,7 @@ def hang(nodes: int, tail: Indices, head: Indices, in_forest: Flags) -> RootedTr
     # One search from an extra node above all the roots covers the whole forest.
     above = np.full_like(roots, nodes)
     links = _matrix(nodes + 1, np.r_[tail, above], np.r_[head, roots], np.ones(len(edges) + len(roots), int))
-    depth, parent = csgraph.dijkstra(links, directed=False, indices=nodes, return_predecessors=True)
+    (depth,), (parent,) = csgraph.dijkstra(links, directed=False, indices=[nodes], return_predecessors=True)
     parent[roots] = roots
     edge = np.full(nodes, -1)
     edge[np.where(parent[head] == tail, head, tail)] = edges

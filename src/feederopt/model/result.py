@@ -94,7 +94,13 @@ class Evaluation:
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `feederopt evaluate --json` prints."""
-        return {**_heading(self), **_figures(self), **_context(self), "buses": self.buses, "lines": self.lines}
+        return {
+            **_heading(self),
+            **_figures(self),
+            **_context(self),
+            "buses": self.buses,
+            "lines": self.lines,
+        }
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,7 +26,7 @@ class Flaw(NamedTuple):
     """A problem in the model's own terms. The reader knows which file and row that means."""
 
     table: str
-    index: int | None
+    row_index: int | None
     column: str | None
     cause: str
     fix: str
@@ -100,11 +100,15 @@ def _unsupplied(network: Network) -> Iterator[Flaw]:
         yield Flaw("buses", None, "source", "no bus is a source", "Mark each infeed bus as a source")
         return
     known = (lines.from_bus >= 0) & (lines.to_bus >= 0)
-    supplied = reachable_buses(network, known & ~network.lines_opened_by(~switches.closed & ~switches.operable))
+    supplied = reachable_buses(
+        network, known & ~network.lines_opened_by(~switches.closed & ~switches.operable)
+    )
     # A second row of the same id has no lines; it is reported as a duplicate already.
     excused = {"", *buses.ids_at(supplied)}
     dark = [index for index in np.flatnonzero(~supplied).tolist() if buses.id[index] not in excused]
     if dark:
         noun = "bus" if len(dark) == 1 else "buses"
         cause = f"no switching can supply {noun} {listing(buses.id[index] for index in dark)}"
-        yield Flaw("buses", dark[0], None, cause, "Add a line to a supplied bus, or make an open line switchable")
+        yield Flaw(
+            "buses", dark[0], None, cause, "Add a line to a supplied bus, or make an open line switchable"
+        )

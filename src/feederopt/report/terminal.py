@@ -32,7 +32,9 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[
 
 def cases_view(cases: list[dict[str, Any]]) -> RenderableType:
     keys = ("name", "buses", "lines", "ties", "source")
-    return table([key.title() for key in keys], ([str(case[key]) for key in keys] for case in cases), left=(0, 4))
+    return table(
+        [key.title() for key in keys], ([str(case[key]) for key in keys] for case in cases), left=(0, 4)
+    )
 
 
 def evaluation_view(evaluation: Evaluation) -> RenderableType:
@@ -41,13 +43,19 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
         *_heading(evaluation),
         table(("", "Value"), rows),
         _labelled("Open", ", ".join(evaluation.open) or "none"),
-        *(_violations("Outside the limits", evaluation) if evaluation.violations else [Text("Within the limits.")]),
+        *(
+            _violations("Outside the limits", evaluation)
+            if evaluation.violations
+            else [Text("Within the limits.")]
+        ),
     )
 
 
 def result_view(result: Result) -> RenderableType:
     after = result.after
-    effort = f"{result.method}, seed {result.seed}, {result.evaluations:,} evaluations in {result.seconds:.2f} s"
+    effort = (
+        f"{result.method}, seed {result.seed}, {result.evaluations:,} evaluations in {result.seconds:.2f} s"
+    )
     parts = [
         *_heading(after),
         _labelled("Method", effort),
@@ -87,7 +95,10 @@ def _comparison(result: Result) -> Table:
     rows = wording.figure_rows(result.before, result.after)
     built = table(
         ("", "Before", "After", "Change"),
-        ((figure.label, figure.text(old), figure.text(new), _change(old, new)) for figure, (old, new) in rows),
+        (
+            (figure.label, figure.text(old), figure.text(new), _change(old, new))
+            for figure, (old, new) in rows
+        ),
     )
     for row, (figure, _) in zip(built.rows, rows, strict=True):
         row.style = "bold" if figure.objective == result.objective else None
@@ -95,7 +106,9 @@ def _comparison(result: Result) -> Table:
 
 
 def _change(old: float | None, new: float | None) -> str:
-    return "" if not old or new is None or abs(new - old) < 5e-4 * abs(old) else f"{(new - old) / abs(old):+.1%}"
+    return (
+        "" if not old or new is None or abs(new - old) < 5e-4 * abs(old) else f"{(new - old) / abs(old):+.1%}"
+    )
 
 
 def _violations(title: str, evaluation: Evaluation) -> Iterator[RenderableType]:

@@ -58,12 +58,18 @@ def verdict(result: Result) -> str:
     text = {
         "optimal": f"Optimal: proven the best of {count} radial configurations.",
         "feasible": "Feasible: the best found, not proven optimal.",
-        "infeasible": f"Infeasible: {count} radial configurations break a limit. The least violating is shown.",
-        "not_found": "Not found: no configuration within the limits was found. The least violating is shown.",
+        "infeasible": f"Infeasible: {count} radial configurations break a limit.",
+        "not_found": "Not found: no configuration within the limits was found.",
     }[result.status]
+    if not result.after.feasible:
+        text += " The least violating is shown."
     if result.radial_configurations == 1:
         text = f"{result.status.capitalize()}: this is the only radial configuration."
-    stop = {"time_limit": " The time limit ended the search.", "interrupt": " The search was interrupted.", None: ""}
+    stop = {
+        "time_limit": " The time limit ended the search.",
+        "interrupt": " The search was interrupted.",
+        None: "",
+    }
     return text + stop[result.stopped_by]
 
 
@@ -93,4 +99,5 @@ def describe_violation(violation: Violation) -> str:
         "loading": f"Loading of line {violation.line}",
     }.get(violation.kind, violation.kind.upper())
     unit, side = violation.unit, "below" if violation.kind == "v_min" else "above"
-    return f"{subject} is {violation.value:.5g} {unit}, {violation.excess:.3g} {side} the limit of {violation.limit:g}"
+    excess = f"{violation.excess:.3g} {side} the limit of {violation.limit:g}"
+    return f"{subject} is {violation.value:.5g} {unit}, {excess}"

@@ -19,7 +19,9 @@ def log10_radial_configurations(circuit: Circuit) -> float:
     if groups == 1 or not len(circuit.start_ties):
         return 0.0
     signs = np.repeat([1.0, 1.0, -1.0, -1.0], len(tail))
-    laplacian = csc_array((signs, (np.r_[tail, head, tail, head], np.r_[tail, head, head, tail])), (groups, groups))
+    laplacian = csc_array(
+        (signs, (np.r_[tail, head, tail, head], np.r_[tail, head, head, tail])), (groups, groups)
+    )
     factors = splu(laplacian[1:, 1:], permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
     return float(np.log10(np.abs(factors.U.diagonal())).sum())
 

@@ -28,7 +28,10 @@ def radial_configurations(task: Task, batch_size: int) -> Iterator[Indices]:
     circuit = task.circuit
     tree, ties = start_tree(circuit), circuit.start_ties
     odometer = Odometer(
-        ties.copy(), circuit.operable.copy(), np.zeros(len(circuit.ends), np.int64), np.zeros(len(ties) + 1, np.int64)
+        ties.copy(),
+        circuit.operable.copy(),
+        np.zeros(len(circuit.ends), np.int64),
+        np.zeros(len(ties) + 1, np.int64),
     )
     _fill(task.grid, tree, odometer, np.zeros((0, len(ties)), np.int64))  # loads the kernel
     yield ties[None]

@@ -47,7 +47,11 @@ def search(run: Run, method: str, seed: int) -> Verdict:
         status: Status = "optimal" if proven else "feasible"
     else:
         status = "infeasible" if proven else "not_found"
-    notes = () if len(circuit.start_ties) else ("The network has no loop to open, so there is nothing to choose.",)
+    notes = (
+        ()
+        if len(circuit.start_ties)
+        else ("The network has no loop to open, so there is nothing to choose.",)
+    )
     return Verdict(status, used, exact_count(log10_count), notes)
 
 

@@ -11,7 +11,9 @@ _NOT_GIVEN = frozenset({"", "-", "\u2013", "\u2014", "na", "n/a", "null", "none"
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII | re.IGNORECASE)
 # Thousands or decimals? "1,234" could be either; "0,234" and "1,23" could not.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
+_GROUPED = re.compile(
+    r"[+-]?[1-9]\d{0,2}([., '\u2019\u00a0\u202f])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII
+)
 _DECIMAL = re.compile(r"([.,])\d+(?:[eE][+-]?\d+)?$", re.ASCII)
 
 
@@ -28,7 +30,9 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return {
         found[1]
         for text in texts
-        if (found := _DECIMAL.search(text[-40:])) and text.count(found[1]) == 1 and not _EITHER.fullmatch(text)
+        if (found := _DECIMAL.search(text[-40:]))
+        and text.count(found[1]) == 1
+        and not _EITHER.fullmatch(text)
     }
 
 

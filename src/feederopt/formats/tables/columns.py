@@ -38,7 +38,9 @@ def plain(header: str) -> str:
 def _layout(name: str, kinds: dict[Kind, str], required: str, others: dict[str, Spelling]) -> Layout:
     kind_of = {column: kind for kind, columns in kinds.items() for column in columns.split()}
     spellings = {plain(column): Spelling(column) for column in kind_of}
-    spellings |= {plain(header): spelling for headers, spelling in others.items() for header in headers.split()}
+    spellings |= {
+        plain(header): spelling for headers, spelling in others.items() for header in headers.split()
+    }
     return Layout(name, kind_of, tuple(required.split()), spellings)
 
 

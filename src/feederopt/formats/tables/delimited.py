@@ -23,7 +23,7 @@ class DelimitedFile:
     delimiter: str
 
     def sheet(self) -> Sheet:
-        notes = ()
+        notes: tuple[str, ...] = ()
         if self.content.encoding_is_guessed:
             notes = (f"{self.path.name} is not UTF-8 and was read as Western European (Windows-1252).",)
         return Sheet(str(self.path), self._records()[0], self.delimiter, notes)
@@ -31,17 +31,15 @@ class DelimitedFile:
     def edited(self, cells: Mapping[tuple[int, int], str]) -> bytes:
         """The file with new text in the cells at these row and column indices."""
         lines, ends = _lines(self.content.text), self._records()[1]
-        field = re.compile(rf'( *"(?:[^"]|"")*")?[^{re.escape(self.delimiter)}\r\n]*')
+        mark = re.escape(self.delimiter)
+        field = re.compile(rf'((?: *"(?:[^"]|"")*")?[^{mark}\r\n]*){mark}?')
         for (row, column), text in cells.items():
             first = ends[row - 1] if row else 0
-            record, start = "".join(lines[first : ends[row]]), 0
-            for _ in range(column + 1):
-                cell = field.match(record, start)
-                assert cell is not None  # the pattern also matches nothing
-                start = cell.end() + 1
-            replaced = re.sub(r'[^"\s]+', text, cell.group(), count=1)
+            record = "".join(lines[first : ends[row]])
+            cell = list(field.finditer(record))[column]
+            replaced = re.sub(r'[^"\s]+', text, cell[1], count=1)
             lines[first : ends[row]] = [""] * (ends[row] - first)
-            lines[first] = record[: cell.start()] + replaced + record[cell.end() :]
+            lines[first] = record[: cell.start(1)] + replaced + record[cell.end(1) :]
         return self.content.encode("".join(lines))
 
     def _records(self) -> tuple[list[list[str]], list[int]]:

@@ -24,7 +24,8 @@ class FolderOrigin:
         """Write the same files with the network's switch states."""
         edits = self.states.edits(network.switches.closed)
         contents = {
-            file.path.name: file.edited(edits if table == "lines" else {}) for table, file in self.files.items()
+            file.path.name: file.edited(edits if table == "lines" else {})
+            for table, file in self.files.items()
         }
         write_folder(target, contents)
 
@@ -62,8 +63,8 @@ def read_folder(folder: Path) -> Network:
             problems.append(Problem(f"there is no {layout.name}.csv", fix, str(folder)))
     raise_if_any(problems)
     network, states = network_from_sheets(folder.resolve().name, sheets)
-    paths = tuple(file.path.resolve() for file in files.values())
-    return replace(network, origin=FolderOrigin(files, states, paths))
+    inputs = tuple(file.path.resolve() for file in files.values())
+    return replace(network, origin=FolderOrigin(files, states, inputs))
 
 
 def table_name(path: Path) -> str | None:

@@ -70,7 +70,7 @@ def network_from_sheets(name: str, sheets: Mapping[str, Sheet]) -> tuple[Network
     supply_known = ends_known and not np.isnan(is_source).any()
     for flaw in find_flaws(network, check_supply=supply_known):
         table = line_table if flaw.table == "lines" else bus_table
-        table.report(flaw.cause, flaw.fix, flaw.index, flaw.column)
+        table.report(flaw.cause, flaw.fix, flaw.row_index, flaw.column)
     raise_if_any(sorted(problems, key=lambda problem: (problem.table, problem.row or 0)))
 
     texts = {

@@ -1,4 +1,4 @@
-"""One sheet read as typed columns. Every cell that cannot be read becomes a problem, and none stops the rest."""
+"""One sheet read as typed columns. A cell that cannot be read becomes a problem and stops nothing."""
 
 import re
 from collections import defaultdict
@@ -55,7 +55,7 @@ class Table:
         return [text_of(cell) for cell in self.cells(self.sources[column][0][0])]
 
     def ids(self, column: str) -> list[str]:
-        """Ids as they are written, but for the ".0" that a spreadsheet or a data frame adds to whole numbers."""
+        """Ids as they are written, but for the ".0" that a data frame adds to whole numbers."""
         texts = self.texts(column)
         if column in self.sources:
             for index in (index for index, text in enumerate(texts) if not text):
@@ -97,8 +97,14 @@ class Table:
         for position, header in enumerate(self.headers):
             if position not in used and (header or any(map(text_of, self.cells(position)))):
                 close = get_close_matches(header[:60].casefold(), unused, n=1, cutoff=0.75)
-                names.append((header or f"column {position + 1}") + "".join(f" (is it {name}?)" for name in close))
-        return [f"Columns of {self.layout.name} that are carried along unused: {listing(names, 30)}."] if names else []
+                names.append(
+                    (header or f"column {position + 1}") + "".join(f" (is it {name}?)" for name in close)
+                )
+        return (
+            [f"Columns of {self.layout.name} that are carried along unused: {listing(names, 30)}."]
+            if names
+            else []
+        )
 
     @cached_property
     def _names(self) -> list[str]:
@@ -120,7 +126,9 @@ class Table:
                     self.report(error.args[0], error.args[1], index, self.headers[position])
         if spelling.per_km:
             values *= self._length_km
-            for index in np.flatnonzero(~blank & ~(self._length_km >= 0) & ("length_km" in self.sources)).tolist():
+            for index in np.flatnonzero(
+                ~blank & ~(self._length_km >= 0) & ("length_km" in self.sources)
+            ).tolist():
                 cause = f"{self.headers[position]} needs a length of zero or more"
                 self.report(cause, "Fill it in", index, "length_km")
         return values * spelling.factor, blank
@@ -154,7 +162,9 @@ class Table:
             return
         for column in self.layout.required:
             if column not in self.sources:
-                cause = f"the column {column} is missing (row {header_row + 1} has {listing(self.headers, 20)})"
+                cause = (
+                    f"the column {column} is missing (row {header_row + 1} has {listing(self.headers, 20)})"
+                )
                 self.report(cause, "Add it, or rename the column that holds it")
         for column, sources in self.sources.items():
             if len(sources) > 1 and self.layout.kinds[column] in ("id", "text"):

@@ -98,7 +98,13 @@ def estimate_loop(
     _estimate_losses(prices, tree, carried, tie, change, doubt)
     if prices.deviation_kv != 0.0:
         _add_voltages(grid, tree, carried, tie, change, doubt)
-    if prices.customer_hour + prices.interruption + prices.mwh + prices.extra_hour + prices.extra_interruption:
+    if (
+        prices.customer_hour
+        + prices.interruption
+        + prices.mwh
+        + prices.extra_hour
+        + prices.extra_interruption
+    ):
         _add_reliability(grid, tree, carried, tie, change)
     if prices.operation != 0.0:
         for side in range(2):
@@ -108,7 +114,9 @@ def estimate_loop(
 
 
 @inline
-def _estimate_losses(prices: Prices, tree: Tree, carried: Records, tie: int, change: Floats, doubt: Floats) -> None:
+def _estimate_losses(
+    prices: Prices, tree: Tree, carried: Records, tie: int, change: Floats, doubt: Floats
+) -> None:
     round_loop = prices.current2[tie]
     across_p = across_q = 0.0
     for side in range(2):

@@ -54,10 +54,11 @@ class Planner:
         estimated = Cooling(size * round(self._between(50, 500)), hot, scale * self._between(1e-4, 1e-2))
         exact, smoothing = NO_COOLING, 0.0
         kind = random.random()
-        if kind < 0.08 and not whole:
+        # Only one line sets the highest loading, so `balance` has many equally good states.
+        if kind < (0.3 if goal.objective == goals.BALANCE else 0.08) and not whole:
             # So cold that only equally good states are visited, in search of fewer operations.
             guide = prices = prices._replace(operation=scale * 1e-7)
-            tidying = Cooling(size * 40, prices.operation, prices.operation / 5)
+            tidying = Cooling(size * round(self._between(30, 300)), prices.operation, prices.operation / 4)
             estimated, exact = (NO_COOLING, tidying) if rugged or kind < 0.04 else (tidying, NO_COOLING)
         elif kind < (0.7 if rugged else 0.12):
             hot = scale * self._between(0.003, 1.0)
@@ -98,9 +99,15 @@ class Planner:
             case goals.VOLTAGE:
                 prices, magnitude = free._replace(deviation_kv=1.0), terms["deviation_kv"]
             case goals.SAIDI:
-                prices, magnitude = free._replace(customer_hour=1 / goal.customers), terms["customer_hours"] / goal.customers
+                prices, magnitude = (
+                    free._replace(customer_hour=1 / goal.customers),
+                    terms["customer_hours"] / goal.customers,
+                )
             case goals.SAIFI:
-                prices, magnitude = free._replace(interruption=1 / goal.customers), terms["interruptions"] / goal.customers
+                prices, magnitude = (
+                    free._replace(interruption=1 / goal.customers),
+                    terms["interruptions"] / goal.customers,
+                )
             case goals.ENS:
                 prices, magnitude = free._replace(mwh=1.0), terms["ens_mwh"]
             case goals.BALANCE:
@@ -123,7 +130,9 @@ class Planner:
         else:
             prices = prices._replace(customer_hour=hour, interruption=interruption)
             reliability = hour * terms["customer_hours"] + interruption * terms["interruptions"]
-        return prices, goal.loss_weight * terms["loss_kw"] + goal.voltage_weight * terms["deviation_kv"] + reliability
+        return prices, goal.loss_weight * terms["loss_kw"] + goal.voltage_weight * terms[
+            "deviation_kv"
+        ] + reliability
 
     def _eased(self, prices: Prices, terms: Record, magnitude: float) -> Prices:
         """Mix in some of what relieves each kind of limit, which the estimates otherwise know nothing of."""
@@ -134,7 +143,9 @@ class Planner:
             return float(magnitude / total * self._between(0.03, 3.0)) if wanted else 0.0
 
         rated_total = (100 * terms["loading"]) ** 2 * self._loops
-        current2 = prices.current2 + some(terms["loss_kw"]) * self._loss_kw + some(rated_total) * self._loading2
+        current2 = (
+            prices.current2 + some(terms["loss_kw"]) * self._loss_kw + some(rated_total) * self._loading2
+        )
         return prices._replace(
             current2=current2 if terms["violation"] < math.inf else self._loss_kw,
             deviation_kv=prices.deviation_kv + some(terms["deviation_kv"]),

@@ -15,7 +15,9 @@ def nearest_slots(task: Task, ties: Indices, centre: int, count: int) -> Indices
         return np.arange(len(ties))
     ends, nodes = task.circuit.ends[ties], task.circuit.nodes
     rank = np.full(nodes, nodes)
-    _rank_by_distance(task.grid, 2 * int(ties[centre]) + int(ends[centre, 1] == ROOT), rank, np.zeros_like(rank))
+    _rank_by_distance(
+        task.grid, 2 * int(ties[centre]) + int(ends[centre, 1] == ROOT), rank, np.zeros_like(rank)
+    )
     return np.argsort(rank[ends].min(axis=1), kind="stable")[:count]
 
 

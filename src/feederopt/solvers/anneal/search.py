@@ -24,7 +24,7 @@ TRIALS_PER_ROUND = 16
 # The search ends when each tie has been reheated this often without a gain, or when the work runs out.
 # Both are counts and not times, so that a seed gives one answer on any machine.
 PATIENCE = 150
-RUGGED_PATIENCE = 500
+RUGGED_PATIENCE = 250
 MOST_WORK = 1_000_000_000
 MOST_WORK_PER_NODE = 50_000
 

@@ -47,7 +47,13 @@ class Plan(NamedTuple):
 
 @kernel
 def run_trial(
-    grid: Grid, goal: Goal, guide: Prices, prices: Prices, walker: Walker, flows: tuple[Flow, Flow], plan: Plan
+    grid: Grid,
+    goal: Goal,
+    guide: Prices,
+    prices: Prices,
+    walker: Walker,
+    flows: tuple[Flow, Flow],
+    plan: Plan,
 ) -> None:
     """Start from `walker.ties`. The best state that the trial leads to ends up in `walker.best_ties`."""
     if plan.estimated.steps:
@@ -77,7 +83,9 @@ def _cool_on_estimates(grid: Grid, prices: Prices, walker: Walker, plan: Plan) -
     temperature = plan.estimated.hot
     for turn in range(plan.estimated.steps):
         if turn % len(plan.slots) == 0:
-            temperature = _temperature(plan.estimated, turn, (walker.effort[WORK] - work_before) / plan.most_work)
+            temperature = _temperature(
+                plan.estimated, turn, (walker.effort[WORK] - work_before) / plan.most_work
+            )
             if temperature == 0.0:
                 return
         slot = plan.slots[turn % len(plan.slots)]
@@ -177,24 +185,27 @@ def _energy(prices: Prices, plan: Plan, terms: Record, violation_price: float) -
 
 
 @inner
-def _polish(grid: Grid, goal: Goal, prices: Prices, walker: Walker, flows: tuple[Flow, Flow], plan: Plan) -> None:
-    """Make the best exchange of each loop in turn, by the true order, until no loop has one."""
+def _polish(
+    grid: Grid, goal: Goal, prices: Prices, walker: Walker, flows: tuple[Flow, Flow], plan: Plan
+) -> None:
+    """Make exchanges that gain, by the true order, until no loop has one."""
     turn = settled = 0
     most_work = walker.effort[WORK] + plan.most_work
     while settled < len(plan.slots) and walker.effort[WORK] < most_work:
         slot = plan.slots[turn % len(plan.slots)]
-        turn += 1
-        settled += 1
         _look_at_loop(grid, prices, walker, slot)
-        best, chosen = score_of(walker.terms[NOW]), (0, -1)
-        allowed = math.inf if removable_violation(walker) else TIE_RTOL * abs(best.value) + 2 * prices.operation
-        for side in range(2):
-            for step in range(walker.tree.length[side]):
-                if _is_hopeful(walker, plan, side, step, allowed):
-                    try_exchange(grid, goal, walker, flows, slot, side, step)
-                    if beats(score_of(walker.terms[TRIED]), best):
-                        best, chosen = score_of(walker.terms[TRIED]), (side, step)
-        if chosen[1] >= 0:
-            try_exchange(grid, goal, walker, flows, slot, chosen[0], chosen[1])
-            keep_exchange(grid, goal, prices, walker, flows, slot, chosen[0], chosen[1])
-            settled = 1
+        now = score_of(walker.terms[NOW])
+        allowed = (
+            math.inf if removable_violation(walker) else TIE_RTOL * abs(now.value) + 2 * prices.operation
+        )
+        # Nearest first, and from both sides in turn: the first exchange that gains is made.
+        for nearness in range(2 * max(walker.tree.length[0], walker.tree.length[1])):
+            side, step = nearness & 1, nearness >> 1
+            if step < walker.tree.length[side] and _is_hopeful(walker, plan, side, step, allowed):
+                try_exchange(grid, goal, walker, flows, slot, side, step)
+                if beats(score_of(walker.terms[TRIED]), now):
+                    keep_exchange(grid, goal, prices, walker, flows, slot, side, step)
+                    settled = 0
+                    break
+        else:
+            turn, settled = turn + 1, settled + 1

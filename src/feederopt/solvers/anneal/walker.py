@@ -116,7 +116,9 @@ def try_exchange(
     for other in range(len(walker.terms) - FEEDERS):
         if other != feeder[0] and other != feeder[1]:
             add(tried, walker.terms[FEEDERS + other])
-    tried.operations = walker.terms[NOW].operations + grid.arc[2 * edge].operations - grid.arc[2 * tie].operations
+    tried.operations = (
+        walker.terms[NOW].operations + grid.arc[2 * edge].operations - grid.arc[2 * tie].operations
+    )
     judge(goal, tried)
     walker.effort[EVALUATIONS] += 1
 

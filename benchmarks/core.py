@@ -1,0 +1,27 @@
+"""Measure evaluation against its peers, the two searches, and the command as a whole process."""
+
+import argparse
+from pathlib import Path
+
+import search
+from timing import print_table
+
+import feederopt
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("networks", type=Path, help="the folder of benchmark networks, with expected.json")
+parser.add_argument("--seeds", type=int, default=20)
+arguments = parser.parse_args()
+folder = arguments.networks
+
+# First, while this process is small: a child's peak memory starts at its parent's.
+print_table(
+    search.PROCESS_HEADERS, search.processes(["paper33", folder / "malmer533_hi", folder / "reds10476"])
+)
+
+import evaluation  # noqa: E402
+
+sources = ["baran33", folder / "mantovani136", folder / "malmer533_hi"]
+print_table(evaluation.HEADERS, (evaluation.compare(feederopt.read(source)) for source in sources))
+print_table(search.PROOF_HEADERS, search.proofs())
+print_table(search.SEARCH_HEADERS, search.searches(folder, arguments.seeds))

@@ -1,0 +1,68 @@
+"""How often and how soon the default method reaches the best known answers."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+import feederopt
+
+PROOF_HEADERS = ("Case", "Radial configurations", "Status", "Search s")
+SEARCH_HEADERS = (
+    "Network",
+    "Buses",
+    "Best known kW",
+    "Seeds that reach it",
+    "Worst gap %",
+    "Median s",
+    "Longest s",
+)
+PROCESS_HEADERS = ("feederopt optimize", "First run s", "Later runs s", "Peak memory MB")
+REACHED_RTOL = 1e-5
+
+
+def proofs():
+    for case in feederopt.cases():
+        runs = [feederopt.optimize(case["name"]) for _ in range(5)]
+        seconds = statistics.median(run.seconds for run in runs)
+        yield case["name"], f"{runs[0].radial_configurations:,}", runs[0].status, f"{seconds:.3f}"
+
+
+def searches(folder, seeds):
+    for name, expected in json.loads((folder / "expected.json").read_text()).items():
+        if best_kw := expected.get("best_known_loss_kw"):
+            network = feederopt.read(folder / name)
+            runs = [feederopt.optimize(network, seed=seed) for seed in range(seeds)]
+            gaps = [run.after.loss_kw / best_kw - 1 if run.after.feasible else float("inf") for run in runs]
+            seconds = [run.seconds for run in runs]
+            yield (
+                *(name, f"{len(network.buses):,}", f"{best_kw:,.3f}"),
+                *(f"{sum(gap <= REACHED_RTOL for gap in gaps)} of {seeds}", f"{100 * max(gaps):z.4f}"),
+                *(f"{statistics.median(seconds):.2f}", f"{max(seconds):.2f}"),
+            )
+
+
+def processes(sources):
+    for source in sources:
+        with tempfile.TemporaryDirectory() as cache:
+            (first_s, _), *later = [whole_process(["optimize", source], cache) for _ in range(4)]
+        seconds, megabytes = zip(*later, strict=True)
+        name = getattr(source, "name", source)
+        yield name, f"{first_s:.1f}", f"{statistics.median(seconds):.2f}", f"{max(megabytes):.0f}"
+
+
+def whole_process(arguments, cache):
+    """Seconds and peak megabytes (on Linux) of one command."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "feederopt", *arguments],
+        env=os.environ | {"NUMBA_CACHE_DIR": cache},
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, f"feederopt {arguments} failed"
+    return time.perf_counter() - start, usage.ru_maxrss / 1024
