@@ -180,7 +180,10 @@ class Table:
 
 
 def without_zero_decimals(text: str) -> str:
-    whole = re.fullmatch(r"(-?\d+)[.,]0+", text[:40])
+    """The whole number that "7.0" or "7.00E+00" was before a program printed it."""
+    if re.fullmatch(r"\d\.\d{1,20}[eE]\+[01]\d", text) and float(text).is_integer():
+        return str(int(float(text)))
+    whole = re.fullmatch(r"(-?\d{1,30})[.,]0+", text)
     return whole[1] if whole else text
 
 

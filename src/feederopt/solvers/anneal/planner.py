@@ -13,7 +13,7 @@ from feederopt.model.network import Floats
 from feederopt.solvers.anneal.estimate import Prices
 from feederopt.solvers.anneal.trial import Cooling
 
-LARGEST_REGION = 80
+LARGEST_REGION = 200
 WORK_PER_COOLING = 1_500_000
 NO_COOLING = Cooling(0, 1.0, 1.0)
 
@@ -59,8 +59,8 @@ class Planner:
             # So cold that only equally good states are visited, in search of fewer operations.
             guide = prices = prices._replace(operation=scale * 1e-7)
             tidying = Cooling(size * round(self._between(30, 300)), prices.operation, prices.operation / 4)
-            estimated, exact = (NO_COOLING, tidying) if rugged or kind < 0.04 else (tidying, NO_COOLING)
-        elif kind < (0.7 if rugged else 0.12):
+            estimated, exact = (NO_COOLING, tidying) if rugged or kind < 0.02 else (tidying, NO_COOLING)
+        elif kind < (0.7 if rugged else 0.1):
             hot = scale * self._between(0.003, 1.0)
             exact = Cooling(size * round(self._between(30, 300)), hot, hot * self._between(0.003, 0.1))
             estimated = estimated if whole or random.random() < 0.4 else NO_COOLING
