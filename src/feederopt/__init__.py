@@ -4,10 +4,12 @@ Only the names in `__all__` are public.
 """
 
 from feederopt.api import cases, evaluate, optimize, read, read_study, write
+from feederopt.metaheuristics.minimize import Minimum, minimize
 from feederopt.model.errors import FeederoptError, InputError
 from feederopt.model.network import Configuration, Network
 from feederopt.model.result import Evaluation, Interrupted, Result
 from feederopt.model.study import Study
+from feederopt.reproduction import reproduce
 from feederopt.version import __version__
 
 __all__ = [
@@ -16,14 +18,17 @@ __all__ = [
     "FeederoptError",
     "InputError",
     "Interrupted",
+    "Minimum",
     "Network",
     "Result",
     "Study",
     "__version__",
     "cases",
     "evaluate",
+    "minimize",
     "optimize",
     "read",
     "read_study",
+    "reproduce",
     "write",
 ]

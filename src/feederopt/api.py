@@ -3,15 +3,15 @@
 import math
 import os
 from collections.abc import Callable, Iterable
-from numbers import Integral, Real
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from feederopt.model.errors import InputError, Problem, raise_if_any, suggest
+from feederopt.model.errors import InputError, Problem, choice_problems, count_problems, raise_if_any
 from feederopt.model.network import Configuration, Network
 from feederopt.model.result import Evaluation, Interrupted, Progress, Result
 from feederopt.model.study import Study, overridden
-from feederopt.solvers.methods import METHODS
+from feederopt.solvers.methods import METHODS, settle_population
 
 PathLike = str | os.PathLike[str]
 OpenSwitches = Configuration | Iterable[str | int]
@@ -88,14 +88,28 @@ def optimize(
     seed: int = 0,
     time_limit: float | None = None,
     threads: int | None = None,
+    agents: int | None = None,
+    iterations: int | None = None,
+    encoding: str | None = None,
+    memory_length: int | None = None,
+    memory_weighting: str | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Find the best radial configuration. Check `status` before you use it.
 
     `time_limit` is in seconds. `threads` defaults to all cores and does not change the answer.
+    `agents`, `iterations` and `encoding` are for the population methods, and the memory for `lmaeo`.
     Ctrl-C raises Interrupted, a KeyboardInterrupt that holds the best result so far.
     """
-    raise_if_any(_search_problems(method, seed, time_limit, threads))
+    population, problems = settle_population(
+        method,
+        agents=agents,
+        iterations=iterations,
+        encoding=encoding,
+        memory_length=memory_length,
+        memory_weighting=memory_weighting,
+    )
+    raise_if_any(_search_problems(method, seed, time_limit, threads) + problems)
     network, study = _network(network), _study(study, objective)
 
     from feederopt.evaluation.figures import evaluate_ties
@@ -106,8 +120,8 @@ def optimize(
 
     task = build_task(network, study)
     start = evaluate_ties(task, task.circuit.start_ties)
-    run = Run(task, int(threads or _cores()), time_limit or math.inf, progress)
-    verdict = search(run, method, int(seed))
+    run = Run(task, int(threads or cores()), time_limit or math.inf, progress)
+    verdict = search(run, method, int(seed), population)
     seconds = run.seconds
     after = evaluate_ties(task, run.best.ties)
     is_optimal = verdict.status == "optimal"
@@ -143,18 +157,12 @@ def _study(study: object, objective: str | None) -> Study:
     return overridden(study or Study(), "argument", objective=objective)
 
 
-def _cores() -> int:
+def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _search_problems(method: str, seed: Any, time_limit: Any, threads: Any) -> list[Problem]:
-    problems = []
-    if method not in METHODS:
-        problems.append(Problem(f"the method {method!r} is not known", suggest(str(method), METHODS)))
-    if not isinstance(seed, Integral) or int(seed) < 0:
-        problems.append(Problem(f"the seed is {seed!r}", "Give a whole number, zero or more"))
+def _search_problems(method: str, seed: int, time_limit: object, threads: int | None) -> list[Problem]:
+    problems = choice_problems("method", method, METHODS) + count_problems("seed", seed, 0)
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
         problems.append(Problem(f"the time limit is {time_limit!r}", "Give a number of seconds above zero"))
-    if threads is not None and not (isinstance(threads, Integral) and 1 <= int(threads) <= MOST_THREADS):
-        problems.append(Problem(f"the number of threads is {threads!r}", f"Give 1 to {MOST_THREADS}"))
-    return problems
+    return problems + ([] if threads is None else count_problems("threads", threads, 1, MOST_THREADS))

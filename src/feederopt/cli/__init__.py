@@ -9,10 +9,11 @@ import typer
 from feederopt.cli.cases import cases
 from feederopt.cli.evaluate import evaluate
 from feederopt.cli.optimize import optimize
+from feederopt.cli.reproduce import reproduce
 from feederopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (cases, evaluate, optimize):
+for command in (cases, evaluate, optimize, reproduce):
     app.command()(command)
 
 

@@ -15,11 +15,20 @@ def optimize(
     source: options.NetworkArgument,
     objective: options.Objective = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")] = 0,
+    seed: options.Seed = 0,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")
     ] = None,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="By default all cores.")] = None,
+    threads: options.Threads = None,
+    agents: Annotated[int | None, typer.Option(metavar="N", help="Population size; by default 200.")] = None,
+    iterations: Annotated[
+        int | None, typer.Option(metavar="N", help="Of a population; by default 200.")
+    ] = None,
+    encoding: Annotated[str | None, typer.Option(metavar="NAME", help="tree (default) or binary.")] = None,
+    memory_length: Annotated[int | None, typer.Option(metavar="N", help="Of lmaeo; by default 10.")] = None,
+    memory_weighting: Annotated[
+        str | None, typer.Option(metavar="NAME", help="inverse (default) or printed.")
+    ] = None,
     study_file: options.StudyFile = None,
     v_min: options.VMin = None,
     v_max: options.VMax = None,
@@ -49,6 +58,11 @@ def optimize(
                     seed=seed,
                     time_limit=time_limit,
                     threads=threads,
+                    agents=agents,
+                    iterations=iterations,
+                    encoding=encoding,
+                    memory_length=memory_length,
+                    memory_weighting=memory_weighting,
                     progress=progress,
                 )
         except Interrupted as interruption:

@@ -10,6 +10,8 @@ from feederopt import api
 from feederopt.model.study import OBJECTIVES, RELIABILITY_MODELS, Study, overridden
 
 NetworkArgument = Annotated[str, typer.Argument(metavar="NETWORK", help="A built-in name or a path.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="By default all cores.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document and nothing else.")]
 StudyFile = Annotated[
     Path | None, typer.Option("--study", metavar="TOML", help="Objective, limits and weights.")

@@ -87,6 +87,7 @@ def _bus_columns(task: Task, flow: Flow, converged: bool) -> dict[str, Any]:
         angle_deg = np.where(buses.source, buses.angle_set_deg, np.angle(flow.phasor[position], deg=True))
     return {
         "bus": np.array(buses.id, object),
+        "source": buses.source,
         "voltage_pu": voltage_pu,
         "voltage_kv": voltage_pu * buses.vn_kv,
         "angle_deg": angle_deg,

@@ -92,9 +92,14 @@ def cost_terms(goal: Goal, terms: Record) -> tuple[float, float, float, float]:
 def judge(goal: Goal, terms: Record) -> None:
     """Complete the terms of a whole network: the sources, the limits (14) and (15), and the objective."""
     terms.deviation_kv += goal.source_deviation_kv
-    terms.violation += goal.source_violation
     saidi, saifi = terms.customer_hours / goal.customers, terms.interruptions / goal.customers
-    terms.violation += _share_above(saidi, goal.max_saidi) + _share_above(saifi, goal.max_saifi)
+    for excess in (
+        goal.source_violation,
+        _share_above(saidi, goal.max_saidi),
+        _share_above(saifi, goal.max_saifi),
+    ):
+        terms.violation += excess
+        terms.squared_violation += excess * excess
     if terms.violation == math.inf:
         terms.value = math.inf
     elif goal.objective == COST:

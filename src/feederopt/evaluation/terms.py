@@ -23,6 +23,7 @@ TERMS = np.dtype(
         ("extra_interruptions", float),  # above each bus's target
         ("extra_hours", float),
         ("violation", float),  # p.u. outside the voltage band plus shares above the other limits
+        ("squared_violation", float),  # the same, squared one by one
         ("value", float),  # of the objective
         ("operations", float),
     ]
@@ -33,7 +34,7 @@ TERMS = np.dtype(
 def clear(terms: Record) -> None:
     terms.loss_kw = terms.deviation_kv = terms.loading = terms.strain = terms.violation = 0.0
     terms.interruptions = terms.customer_hours = terms.ens_mwh = 0.0
-    terms.extra_interruptions = terms.extra_hours = 0.0
+    terms.extra_interruptions = terms.extra_hours = terms.squared_violation = 0.0
 
 
 @inline
@@ -49,12 +50,13 @@ def add(total: Record, part: Record) -> None:
     total.extra_interruptions += part.extra_interruptions
     total.extra_hours += part.extra_hours
     total.violation += part.violation
+    total.squared_violation += part.squared_violation
 
 
 @inline
 def measure_flow(grid: Grid, flow: Flow, count: int, terms: Record, is_bound: bool) -> None:
     """Losses, voltages and loadings. For a bound, a high voltage counts nothing: the true one is lower."""
-    loss = deviation_kv = violation = 0.0
+    loss = deviation_kv = violation = squared_violation = 0.0
     for position in range(1, count):
         node = grid.node[flow.node[position]]
         loss += flow.r[position] * flow.current2[position]
@@ -62,7 +64,9 @@ def measure_flow(grid: Grid, flow: Flow, count: int, terms: Record, is_bound: bo
         under, over = node.v_min - voltage, 0.0 if is_bound else voltage - node.v_max
         deviation_kv += node.vn_kv * max(1.0 - voltage, 0.0 if is_bound else voltage - 1.0)
         outside = max(under, over)
-        violation += outside if outside > LIMIT_TOLERANCE else 0.0
+        if outside > LIMIT_TOLERANCE:
+            violation += outside
+            squared_violation += outside * outside
     if grid.voltage_dependent:
         for position in range(1, count):
             arc = flow.arc[position]
@@ -77,12 +81,14 @@ def measure_flow(grid: Grid, flow: Flow, count: int, terms: Record, is_bound: bo
             strain += loading8 * loading8
             limit = grid.arc[flow.arc[position]].max_loading
             if loading2 > (limit + LIMIT_TOLERANCE) * (limit + LIMIT_TOLERANCE):
-                violation += math.sqrt(loading2) / limit - 1.0
+                outside = math.sqrt(loading2) / limit - 1.0
+                violation += outside
+                squared_violation += outside * outside
     terms.loss_kw = loss * BASE_KVA
     terms.deviation_kv = deviation_kv
     terms.loading = math.sqrt(highest2)
     terms.strain = strain
-    terms.violation = violation
+    terms.violation, terms.squared_violation = violation, squared_violation
 
 
 @inline

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
+from numbers import Integral
 
 MOST_PROBLEMS_SHOWN = 40
 
@@ -68,3 +69,18 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     known = list(choices)
     close = get_close_matches(word, known, n=1)
     return f"Use one of {', '.join(known)}" + (f"; the nearest is {close[0]}" if close else "")
+
+
+def choice_problems(name: str, value: object, choices: Sequence[str]) -> list[Problem]:
+    return (
+        []
+        if value in choices
+        else [Problem(f"the {name} {value!r} is not known", suggest(str(value), choices))]
+    )
+
+
+def count_problems(name: str, value: object, least: int, most: int | None = None) -> list[Problem]:
+    if isinstance(value, Integral) and int(value) >= least and (most is None or int(value) <= most):
+        return []
+    span = f"{least} or more" if most is None else f"from {least} to {most}"
+    return [Problem(f"{name} is {value!r}", f"Give a whole number, {span}")]

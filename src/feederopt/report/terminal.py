@@ -76,6 +76,11 @@ def result_view(result: Result) -> RenderableType:
     return Group(*parts)
 
 
+def reproduction_view(summary: dict[str, Any]) -> RenderableType:
+    parts = [_labelled(title, " ".join(texts)) for title, texts in summary["findings"].items()]
+    return Group(*parts, _labelled("Page", summary["page"]))
+
+
 def _heading(evaluation: Evaluation) -> list[RenderableType]:
     return [
         _labelled("Network", evaluation.network),

@@ -3,10 +3,14 @@
 import math
 from typing import NamedTuple
 
+from feederopt.metaheuristics import ALGORITHMS
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.result import Status
+from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.counting import describe_count, exact_count, log10_radial_configurations
 from feederopt.solvers.exhaustive import search_exhaustively
+from feederopt.solvers.methods import Population
+from feederopt.solvers.population import search_with_population
 from feederopt.solvers.run import Run
 
 # An exhaustive search's size is its configurations times its nodes. Two cores get through this much a
@@ -24,7 +28,7 @@ class Verdict(NamedTuple):
     notes: tuple[str, ...]
 
 
-def search(run: Run, method: str, seed: int) -> Verdict:
+def search(run: Run, method: str, seed: int, population: Population) -> Verdict:
     """Leave the best configuration in `run.best`."""
     circuit = run.task.circuit
     log10_count = log10_radial_configurations(circuit)
@@ -33,13 +37,16 @@ def search(run: Run, method: str, seed: int) -> Verdict:
     if method == "exhaustive":
         _refuse_if_hopeless(run, log10_count, exhaustive_s)
     is_small = exhaustive_s <= min(AUTO_SECONDS, run.time_limit_s)
-    used = "exhaustive" if method == "exhaustive" or (method == "auto" and is_small) else "anneal"
+    used = method if method != "auto" else "exhaustive" if is_small else "anneal"
+    notes: tuple[str, ...] = ()
     with run.until_stopped():
         # A long enumeration gains from a good cutoff, and then has an answer to show if it is cut short.
-        if used == "anneal" or exhaustive_s > AUTO_SECONDS:
-            _anneal(run, seed)
+        if used == "anneal" or (used == "exhaustive" and not is_small):
+            anneal(run, seed)
         if method == "auto" and not run.feasible and exhaustive_s <= AUTO_SECONDS_IF_NONE_FEASIBLE:
             used = "exhaustive"
+        if used in ALGORITHMS:
+            notes = search_with_population(run, used, seed, population)
         if used == "exhaustive":
             search_exhaustively(run, count)
     proven = (used == "exhaustive" and not run.stopped_by) or not len(circuit.start_ties)
@@ -47,18 +54,9 @@ def search(run: Run, method: str, seed: int) -> Verdict:
         status: Status = "optimal" if proven else "feasible"
     else:
         status = "infeasible" if proven else "not_found"
-    notes = (
-        ()
-        if len(circuit.start_ties)
-        else ("The network has no loop to open, so there is nothing to choose.",)
-    )
+    if not len(circuit.start_ties):
+        notes = ("The network has no loop to open, so there is nothing to choose.",)
     return Verdict(status, used, exact_count(log10_count), notes)
-
-
-def _anneal(run: Run, seed: int) -> None:
-    with run.off_the_clock():
-        from feederopt.solvers.anneal.search import anneal
-    anneal(run, seed)
 
 
 def _refuse_if_hopeless(run: Run, log10_count: float, exhaustive_s: float) -> None:

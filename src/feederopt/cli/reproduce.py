@@ -1,0 +1,37 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feederopt import reproduction
+from feederopt.cli import console, options
+from feederopt.report.terminal import reproduction_view
+
+
+def reproduce(
+    output: Annotated[Path, typer.Option(metavar="DIR", help="For the tables, the figures and index.html.")],
+    experiment: Annotated[
+        str | None, typer.Argument(metavar="[functions|networks|agents]", help="By default all three.")
+    ] = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="Runs of each setting, on consecutive seeds.")] = 20,
+    iterations: Annotated[int, typer.Option(metavar="N", help="Iterations of each run.")] = 200,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run the paper's experiments, and put printed and measured values side by side."""
+    with (
+        console.exit_on_errors(as_json),
+        console.announce_compiling(),
+        console.progress_display() as progress,
+    ):
+        summary = reproduction.reproduce(
+            output,
+            experiment,
+            runs=runs,
+            iterations=iterations,
+            seed=seed,
+            threads=threads,
+            progress=progress,
+        )
+    console.answer(as_json, lambda: summary, lambda: reproduction_view(summary))

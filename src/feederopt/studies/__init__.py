@@ -1,0 +1,1 @@
+"""Many optimisations that answer one question."""
