@@ -31,7 +31,7 @@ def draw_z(random: np.random.Generator, agents: int, dimensions: int, c: float) 
 
 
 def iterate(swarm: Swarm, iterations: int) -> Iterator[None]:
-    agents, dimensions = swarm.x.shape
+    agents, dimensions = len(swarm.x), len(swarm.low)
     for t in range(1, iterations + 1):
         c = balance(t / iterations)
         z, roles = draw_z(swarm.random, agents, dimensions, c), swarm.random.random(agents)
