@@ -25,14 +25,14 @@ def test_lmaeo_reaches_the_proven_optimum(case):
 @pytest.mark.parametrize("encoding", ["tree", "binary"])
 @pytest.mark.parametrize("method", ALGORITHMS)
 def test_every_method_runs_in_both_encodings(method, encoding):
-    flags = ["--method", method, "--encoding", encoding, "--agents", 60, "--iterations", 40]
+    flags = ["--method", method, "--encoding", encoding, "--agents", 300, "--iterations", 10]
     document = run_json("optimize", "paper12", *flags)
     assert (document["status"], document["method"], document["after"]["violations"]) == (
         "feasible",
         method,
         [],
     )
-    assert document["evaluations"] in (60 * 41, 60 * 81)
+    assert document["evaluations"] in (300 * 11, 300 * 21)
     assert document["after"]["cost"] < document["before"]["cost"]
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from feederopt.metaheuristics import aeo, aro, gbo, hpo, poa
 from feederopt.metaheuristics.memory import Memory
@@ -20,8 +21,7 @@ def test_aeo_consumption():
     diets = aeo.Diets(
         kind=np.array([0, aeo.HERBIVORE, aeo.CARNIVORE, aeo.OMNIVORE]),
         prey=np.array([1, 1, 1, 2]),
-        v1=np.tile([2.0, -1.0], (4, 1)),
-        v2=np.tile([-0.5, 1.0], (4, 1)),  # so C = (2, -0.5)
+        c=np.tile([2.0, -0.5], (4, 1)),
         r2=np.full(4, 0.25),
     )
     herbivore = [1 + 2 * (1 - 0), 3 - 0.5 * (3 - 5)]
@@ -48,6 +48,12 @@ def test_aeo_draws_thirds_and_only_worse_consumers_as_prey():
     assert [set(prey[:, agent]) for agent in (2, 3, 4)] == [{1}, {1, 2}, {1, 2, 3}]
     u = aeo.draw_decay(random, 4000, 2).u
     assert np.mean(u[:, 0] == u[:, 1]) == pytest.approx(0.5, abs=0.03)
+
+
+def test_aeo_draws_c_as_half_a_ratio_of_normals():
+    random = np.random.default_rng(0)
+    v1, v2 = random.standard_normal((2, 20_000))
+    assert stats.ks_2samp(aeo.draw_diets(random, 200, 100).c.ravel(), 0.5 * v1 / abs(v2)).statistic < 0.02
 
 
 def test_poa():

@@ -20,8 +20,7 @@ class Diets(NamedTuple):
 
     kind: NDArray[np.int64]
     prey: NDArray[np.int64]
-    v1: Floats
-    v2: Floats
+    c: Floats
     r2: Floats
 
 
@@ -38,10 +37,9 @@ def produce(best: Floats, anywhere: Floats, r1: float, progress: float) -> Float
 
 
 def consume(x: Floats, producer: Floats, diets: Diets) -> Floats:
-    """Eqs. (19) to (23). A herbivore is an omnivore with r2 = 1, and a carnivore one with r2 = 0."""
-    c = 0.5 * diets.v1 / np.abs(diets.v2)
+    """Eqs. (19), (22) and (23). A herbivore is an omnivore with r2 = 1, and a carnivore one with r2 = 0."""
     r2 = np.where(diets.kind == OMNIVORE, diets.r2, diets.kind == HERBIVORE)[:, None]
-    y: Floats = x + c * (r2 * (x - producer) + (1 - r2) * (x - x[diets.prey]))
+    y: Floats = x + diets.c * (x - r2 * producer - (1 - r2) * x[diets.prey])
     y[0] = producer
     return y
 
@@ -53,17 +51,19 @@ def decompose(x: Floats, best: Floats, decay: Decay) -> Floats:
 
 
 def draw_diets(random: np.random.Generator, agents: int, dimensions: int) -> Diets:
-    kind = random.integers(3, size=agents)
+    u_kind, u_prey, r2 = random.random((3, agents))
+    kind = (3 * u_kind).astype(np.int64)
     kind[1] = HERBIVORE  # no consumer is worse, so it has none to eat
-    prey = random.integers(1, np.maximum(np.arange(agents), 2))
-    v1, v2 = random.standard_normal((2, agents, dimensions))
-    return Diets(kind, prey, v1, v2, random.random(agents))
+    prey = 1 + (u_prey * np.arange(-1, agents - 1)).astype(np.int64)
+    # Eq. (20): a ratio of two normals is a Cauchy variable, which one uniform number gives sooner.
+    c = 0.5 * np.tan(np.pi * random.random((agents, dimensions)))
+    return Diets(kind, prey, c, r2)
 
 
 def draw_decay(random: np.random.Generator, agents: int, dimensions: int) -> Decay:
     u = random.standard_normal((agents, dimensions))
-    u = np.where(random.random((agents, 1)) < 0.5, u[:, :1], u)
-    return Decay(random.random(agents), random.integers(1, 3, agents), u)
+    r3, u_k, u_shared = random.random((3, agents))
+    return Decay(r3, 1 + (u_k < 0.5), np.where(u_shared[:, None] < 0.5, u[:, :1], u))
 
 
 def iterate(swarm: Swarm, iterations: int, memory: Memory) -> Iterator[None]:
@@ -75,9 +75,9 @@ def iterate(swarm: Swarm, iterations: int, memory: Memory) -> Iterator[None]:
         swarm.x, swarm.cost = swarm.x[worst_first], swarm.cost[worst_first]
         producer = produce(memory.recall(random), swarm.anywhere(1)[0], random.random(), t / iterations)
         consumers = consume(swarm.x, producer, draw_diets(random, agents, dimensions))
-        swarm.move_all(swarm.redrawn(consumers, swarm.anywhere(agents)))
+        swarm.move_all(swarm.redrawn(consumers))
         memory.remember(swarm.best_x, swarm.best_cost)
         remains = decompose(swarm.x, memory.recall(random), draw_decay(random, agents, dimensions))
-        swarm.move_all(swarm.redrawn(remains, swarm.anywhere(agents)))
+        swarm.move_all(swarm.redrawn(remains))
         memory.remember(swarm.best_x, swarm.best_cost)
         yield

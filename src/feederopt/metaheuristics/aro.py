@@ -48,7 +48,7 @@ def draw(random: np.random.Generator, agents: int, dimensions: int) -> Draws:
 def iterate(swarm: Swarm, iterations: int) -> Iterator[None]:
     agents, dimensions = swarm.x.shape
     for t in range(1, iterations + 1):
-        draws, fresh = draw(swarm.random, agents, dimensions), swarm.anywhere(agents)
+        draws = draw(swarm.random, agents, dimensions)
         for agent in range(agents):
-            swarm.move_one(agent, swarm.redrawn(hop(swarm.x, agent, draws, t, iterations), fresh[agent]))
+            swarm.move_one(agent, swarm.redrawn(hop(swarm.x, agent, draws, t, iterations)))
         yield

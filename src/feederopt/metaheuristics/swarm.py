@@ -31,9 +31,13 @@ class Swarm:
         # Unlike np.clip, these also bring a NaN into the box.
         return np.fmin(np.fmax(points, self.low), self.high)
 
-    def redrawn(self, points: Floats, fresh: Floats) -> Floats:
-        """Each coordinate that has left the box is taken from a fresh point."""
-        return np.where((points >= self.low) & (points <= self.high), points, fresh)
+    def redrawn(self, points: Floats) -> Floats:
+        """Draw each coordinate that has left the box anew, in place."""
+        outside = np.flatnonzero(~((points >= self.low) & (points <= self.high)))
+        if len(outside):
+            low, high = self.low[outside % len(self.low)], self.high[outside % len(self.low)]
+            points.flat[outside] = low + (high - low) * self.random.random(len(outside))
+        return points
 
     def evaluate(self, points: Floats) -> Floats:
         """The cost of each row. NaN counts as infinity: worse than any number."""
@@ -56,7 +60,8 @@ class Swarm:
         """Move each agent to its point, if that is better."""
         costs = self.evaluate(points)
         kept = costs <= self.cost if keep_equal else costs < self.cost
-        self.x[kept], self.cost[kept] = points[kept], costs[kept]
+        np.copyto(self.x, points, where=kept[:, None])
+        np.copyto(self.cost, costs, where=kept)
 
     def move_one(self, agent: int, point: Floats, always: bool = False) -> None:
         cost = self.evaluate(point[None])[0]

@@ -10,6 +10,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from feederopt.metaheuristics import ALGORITHMS
+from feederopt.model.network import Floats
 from feederopt.model.result import Evaluation
 from feederopt.report import style
 from feederopt.report.layout import tidy_places, trace_feeding
@@ -185,6 +186,20 @@ def agent_plates(findings: AgentFindings, iterations: int) -> Iterator[Plate]:
         yield Plate(f"figure{number}_{case}", caption, figure)
 
 
+def _clearest_bow(start: Floats, end: Floats, buses: Floats) -> Floats:
+    """The bend that keeps a tie farthest from the buses between its ends, so that it seems to join none."""
+    others = buses[(buses != start).any(axis=1) & (buses != end).any(axis=1)]
+    along = np.linspace(0, 1, 80)[:, None]
+
+    def clearance(bow: Floats) -> float:
+        curve = start + along * (end - start) + 2 * along * (1 - along) * bow
+        return float(np.linalg.norm(curve[:, None] - others, axis=2).min() - 0.02 * np.abs(bow).sum())
+
+    return max(
+        (np.array([x, y]) for x in np.linspace(-3, 3, 25) for y in (-1.5, -0.7, 0.0, 0.7)), key=clearance
+    )
+
+
 def _draw_network(panel: Axes, state: Evaluation, places: list[tuple[float, float]]) -> None:
     place_of = {bus["bus"]: np.array(place) for bus, place in zip(state.buses, places, strict=True)}
     for line in state.lines:
@@ -197,8 +212,7 @@ def _draw_network(panel: Axes, state: Evaluation, places: list[tuple[float, floa
             panel.plot([start[0], start[0], end[0]], [start[1], end[1], end[1]], dashes, color=colour)
             middle = np.array([start[0] + 0.5, end[1]])
         else:
-            # A bow keeps a tie clear of the buses that lie between its ends.
-            bow = np.array([0.0, -1.5]) if down == 0 else np.array([0.3, 0.0])
+            bow = _clearest_bow(start, end, np.array(places))
             path = Path([start, (start + end) / 2 + bow, end], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
             panel.add_patch(PathPatch(path, fill=False, color=colour, linestyle=dashes, linewidth=1.5))
             middle = (start + end + bow) / 2
@@ -213,6 +227,7 @@ def _draw_network(panel: Axes, state: Evaluation, places: list[tuple[float, floa
                 ha="center",
                 size=9,
                 zorder=4,
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
             )
     for bus in state.buses:
         shape = {

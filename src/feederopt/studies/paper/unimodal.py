@@ -41,7 +41,8 @@ def instance(
 ) -> tuple[Callable[[Floats], Floats], list[tuple[float, float]]]:
     """A vectorised function and its bounds. The seed is for the noise; the shift is always the same."""
     function = FUNCTIONS[name]
-    shift = np.random.default_rng(0).uniform(-1, 1, DIMENSIONS) * function.bound * SHIFT_SHARE * shifted
+    # Streams of their own: one that a run also used would put an agent in line with the optimum.
+    shift = np.random.default_rng([0, 2]).uniform(-1, 1, DIMENSIONS) * function.bound * SHIFT_SHARE * shifted
     noise = np.random.default_rng([seed, 1])
 
     def cost(x: Floats) -> Floats:
