@@ -3,7 +3,7 @@
 Only the names in `__all__` are public.
 """
 
-from feederopt.api import cases, evaluate, optimize, read, read_study, write
+from feederopt.api import cases, convert, evaluate, optimize, read, read_study, switched, write
 from feederopt.metaheuristics.minimize import Minimum, minimize
 from feederopt.model.errors import FeederoptError, InputError
 from feederopt.model.network import Configuration, Network
@@ -24,11 +24,13 @@ __all__ = [
     "Study",
     "__version__",
     "cases",
+    "convert",
     "evaluate",
     "minimize",
     "optimize",
     "read",
     "read_study",
     "reproduce",
+    "switched",
     "write",
 ]

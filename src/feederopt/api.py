@@ -2,10 +2,10 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from feederopt.model.errors import InputError, Problem, choice_problems, count_problems, raise_if_any
 from feederopt.model.network import Configuration, Network
@@ -14,7 +14,11 @@ from feederopt.model.study import Study, overridden
 from feederopt.solvers.methods import METHODS, settle_population
 
 PathLike = str | os.PathLike[str]
+# A built-in name, a path, or a pandapower net.
+Source = PathLike | Mapping[str, Any]
 OpenSwitches = Configuration | Iterable[str | int]
+
+Net = TypeVar("Net", bound=Mapping[str, Any])
 
 MOST_THREADS = 256
 
@@ -37,8 +41,8 @@ def cases() -> list[dict[str, Any]]:
     ]
 
 
-def read(source: PathLike) -> Network:
-    """Read a built-in case by its name, or a network from a path."""
+def read(source: Source) -> Network:
+    """Read a built-in case by its name, a network from a path, or a pandapower net."""
     from feederopt.formats.dispatch import read_network
 
     return read_network(source)
@@ -51,15 +55,32 @@ def read_study(path: PathLike) -> Study:
     return read_study_file(Path(path))
 
 
-def write(network: Network, path: PathLike, open: OpenSwitches | None = None) -> None:
-    """Write the network in the form it was read from, changing only the switches to have `open` open."""
+def write(network: Network, path: PathLike, open: OpenSwitches | None = None) -> list[str]:
+    """Write the file that the network came from again, with exactly the switches in `open` open.
+
+    A folder or an .xlsx path for another kind of network gets tables, as from `convert`.
+    """
     from feederopt.formats.dispatch import write_network
 
-    write_network(network if open is None else network.with_configuration(open), Path(path))
+    return write_network(network if open is None else network.with_configuration(open), Path(path))
+
+
+def convert(network: Network | Source, path: PathLike) -> list[str]:
+    """Write a network as tables: a folder, or an .xlsx file. Returns notes on what now reads differently."""
+    from feederopt.formats.dispatch import write_tables
+
+    return write_tables(_network(network), Path(path))
+
+
+def switched(net: Net, open: OpenSwitches) -> Net:
+    """A copy of a pandapower net with exactly these switches open."""
+    from feederopt.formats.pandapower.live import switched_copy
+
+    return cast(Net, switched_copy(net, open))
 
 
 def evaluate(
-    network: Network | PathLike,
+    network: Network | Source,
     open: OpenSwitches | None = None,
     *,
     study: Study | None = None,
@@ -67,20 +88,26 @@ def evaluate(
 ) -> Evaluation:
     """The figures of the network as it is, or with exactly the switches in `open` open.
 
-    Raises InputError if that state is not radial.
+    `open` must leave the network radial. The given state may also have closed loops: it is then solved as it
+    is, and has the violation `not_radial`.
     """
     from feederopt.evaluation.figures import evaluate_ties
-    from feederopt.evaluation.radiality import radiality_problems
+    from feederopt.evaluation.radiality import evaluate_as_it_is, radiality_problems
+    from feederopt.evaluation.restrictions import with_open
     from feederopt.evaluation.scoring import build_task
 
-    network = _network(network)
-    task = build_task(network if open is None else network.with_configuration(open), _study(study, objective))
+    network, study = _network(network), _study(study, objective)
+    if open is not None:
+        network = with_open(network, study, open if isinstance(open, Configuration) else Configuration(open))
+    task = build_task(network, study)
+    if open is None and not task.circuit.given_is_radial:
+        return evaluate_as_it_is(task)
     raise_if_any(radiality_problems(task.circuit))
     return evaluate_ties(task, task.circuit.start_ties)
 
 
 def optimize(
-    network: Network | PathLike,
+    network: Network | Source,
     study: Study | None = None,
     *,
     objective: str | None = None,
@@ -145,7 +172,7 @@ def optimize(
     return result
 
 
-def _network(network: Network | PathLike) -> Network:
+def _network(network: Network | Source) -> Network:
     return network if isinstance(network, Network) else read(network)
 
 

@@ -7,13 +7,14 @@ from typing import Annotated
 import typer
 
 from feederopt.cli.cases import cases
+from feederopt.cli.convert import convert
 from feederopt.cli.evaluate import evaluate
 from feederopt.cli.optimize import optimize
 from feederopt.cli.reproduce import reproduce
 from feederopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (cases, evaluate, optimize, reproduce):
+for command in (cases, evaluate, optimize, convert, reproduce):
     app.command()(command)
 
 

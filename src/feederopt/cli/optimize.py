@@ -79,5 +79,6 @@ def optimize(
 
 
 def _write(network: Network, result: Result, output: Path) -> None:
-    api.write(network, output, result.configuration)
+    for note in api.write(network, output, result.configuration):
+        console.tell(f"Note: {note}", "yellow")
     console.tell(f"Wrote {output}" + ("." if result.after.feasible else ", which is outside the limits."))

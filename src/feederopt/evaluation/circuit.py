@@ -16,16 +16,18 @@ import numpy as np
 
 from feederopt.model.graph import RootedTree, components, edges_on_loops, hang, spanning_forest
 from feederopt.model.network import End, Flags, Indices, Network
+from feederopt.model.validation import suppliable_buses
 
 ROOT = 0
 NO_LINE = -1
+NO_NODE = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Circuit:
     network: Network
     nodes: int
-    node_of_bus: Indices
+    node_of_bus: Indices  # NO_NODE for a bus that nothing can supply
     ends: Indices  # the from and to node of each edge
     end_bus: Indices  # the bus whose voltage base each end has
     at_source: Flags  # for each end: it is held at its bus's set point
@@ -62,11 +64,17 @@ class Circuit:
         closed[ties] = False
         return closed
 
+    @property
+    def supplied(self) -> Flags:
+        return self.node_of_bus > NO_NODE
+
     def open_switches(self, ties: Indices) -> tuple[str, ...]:
         """The ids of all the switches that are open when these edges are."""
+        return self.network.switches.named(self.switch_is_open(ties))
+
+    def switch_is_open(self, ties: Indices) -> Flags:
         switches = self.network.switches
-        is_open = np.where(self.edge_of_switch < 0, ~switches.closed, np.isin(self.edge_of_switch, ties))
-        return switches.ids_at(is_open)
+        return np.where(self.edge_of_switch < 0, ~switches.closed, np.isin(self.edge_of_switch, ties))
 
     def switches_of(self, edge: int) -> tuple[str, ...]:
         return self.network.switches.ids_at(self.edge_of_switch == edge)
@@ -74,15 +82,17 @@ class Circuit:
 
 def build_circuit(network: Network) -> Circuit:
     buses, lines, switches = network.buses, network.lines, network.switches
-    node_of_bus = np.where(buses.source, ROOT, np.cumsum(~buses.source))
+    supplied = suppliable_buses(network)
+    node_of_bus = np.select([buses.source, supplied], [ROOT, np.cumsum(supplied & ~buses.source)], NO_NODE)
     nodes = int(node_of_bus.max()) + 1
     line_buses = np.column_stack([lines.from_bus, lines.to_bus])
     line_nodes = node_of_bus[line_buses]
 
-    stuck_open = network.lines_opened_by(~switches.closed & ~switches.operable)
+    stuck_open = network.held_open | ~supplied[lines.from_bus]
     open_ends = _ends_of(network, ~switches.closed)
     charged = (lines.y_from_us != 0) | (lines.y_to_us != 0)
-    stub = stuck_open & charged & (open_ends != End.BOTH)
+    live_end = np.where(open_ends == End.FROM, lines.to_bus, lines.from_bus)
+    stub = network.held_open & charged & (open_ends != End.BOTH) & supplied[live_end]
     kept = ~stuck_open | stub
 
     movable = switches.operable & ~stuck_open[switches.line]

@@ -51,8 +51,8 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
         cost=sum(cost or 0.0 for cost in costs.values()) if cost_known else None,
         cost_terms=costs,
         voltage_deviation_kv=solved(terms["deviation_kv"]),
-        min_voltage_pu=solved(buses["voltage_pu"].min()),
-        max_voltage_pu=solved(buses["voltage_pu"].max()),
+        min_voltage_pu=solved(np.nanmin(buses["voltage_pu"]) if converged else 0),
+        max_voltage_pu=solved(np.nanmax(buses["voltage_pu"]) if converged else 0),
         max_loading_percent=solved(100 * terms["loading"]) if task.grid.rated else None,
         **indices,
         violations=tuple(violations),
@@ -85,21 +85,21 @@ def _bus_columns(task: Task, flow: Flow, converged: bool) -> dict[str, Any]:
     if converged:
         voltage_pu = np.where(buses.source, buses.v_set_pu, np.sqrt(flow.voltage2[position]))
         angle_deg = np.where(buses.source, buses.angle_set_deg, np.angle(flow.phasor[position], deg=True))
-    return {
-        "bus": np.array(buses.id, object),
-        "source": buses.source,
+    columns = {
         "voltage_pu": voltage_pu,
         "voltage_kv": voltage_pu * buses.vn_kv,
         "angle_deg": angle_deg,
         "failure_rate": unknown if "failure_rate" in data.gaps else flow.failure_rate[position],
         "outage_h": unknown if data.lacks("ens") else flow.outage_h[position],
     }
+    known = {name: np.where(circuit.supplied, values, np.nan) for name, values in columns.items()}
+    return {"bus": np.array(buses.id, object), "source": buses.source, **known}
 
 
 def _line_columns(task: Task, ties: Indices, arcs: Records, converged: bool) -> dict[str, Any]:
     circuit = task.circuit
     network = circuit.network
-    lines, switches = network.lines, network.switches
+    lines = network.lines
     state = arcs.reshape(-1, 2)[:, ::-1]
     power_kva = state["power"] * BASE_KVA
     set_point = np.where(circuit.at_source, network.buses.v_set_pu[circuit.end_bus], 1.0)
@@ -112,12 +112,12 @@ def _line_columns(task: Task, ties: Indices, arcs: Records, converged: bool) -> 
         return column if converged else np.full(len(lines), np.nan)
 
     rated = ~np.isnan(lines.max_i_a) | ~np.isnan(lines.s_max_kva)
-    bus_ids, open_ids = np.array(network.buses.id, object), set(circuit.open_switches(ties))
+    bus_ids = np.array(network.buses.id, object)
     return {
         "line": np.array(lines.id, object),
         "from_bus": bus_ids[lines.from_bus],
         "to_bus": bus_ids[lines.to_bus],
-        "closed": ~network.lines_opened_by(np.array([switch in open_ids for switch in switches.id], bool)),
+        "closed": ~network.lines_opened_by(circuit.switch_is_open(ties)),
         "p_from_kw": by_line(power_kva[:, 0].real),
         "q_from_kvar": by_line(power_kva[:, 0].imag),
         "p_to_kw": by_line(power_kva[:, 1].real),

@@ -35,6 +35,8 @@ class Flow(NamedTuple):
     phasor: NDArray[np.complex128]
     cut_power: NDArray[np.complex128]
     cut_mismatch: NDArray[np.complex128]
+    stiffness: Floats  # how the reactive flow into a node answers to its voltage, where generators hold some
+    pull: Floats
     failure_rate: Floats
     outage_h: Floats
 

@@ -28,6 +28,7 @@ NODE = np.dtype(
         ("power", complex),
         ("current_power", complex),  # times |V|
         ("impedance_power", complex),  # times |V|²
+        ("held_voltage2", float),  # zero where no generator holds it
         ("vn_kv", float),  # zero at an extra node, which no figure counts
         ("v_min", float),
         ("v_max", float),
@@ -65,6 +66,7 @@ class Grid(NamedTuple):
     cuts: Numbers
     loop_admittance: NDArray[np.complex128]
     voltage_dependent: bool
+    holding: bool
     rated: bool
     failing: bool
     boundable: bool  # flows without losses bound the true flows and voltages
@@ -80,6 +82,7 @@ def build_grid(circuit: Circuit, settings: Settings) -> Grid:
     voltage_dependent = bool(
         node["current_power"].any() or node["impedance_power"].any() or arc["shunt_power"].any()
     )
+    holding = bool(node["held_voltage2"].any())
     return Grid(
         node=node,
         arc=arc,
@@ -89,9 +92,10 @@ def build_grid(circuit: Circuit, settings: Settings) -> Grid:
         cuts=np.ascontiguousarray(circuit.cuts, np.uint32),
         loop_admittance=_loop_admittance(circuit, arc),
         voltage_dependent=voltage_dependent,
+        holding=holding,
         rated=bool(arc["per_current2"].any() or arc["per_power2"].any()),
         failing=bool(arc["failure_rate"].any()),
-        boundable=not voltage_dependent and not len(circuit.cuts) and bool((arc["x"] >= 0).all()),
+        boundable=not (voltage_dependent or holding or len(circuit.cuts)) and bool((arc["x"] >= 0).all()),
         tolerance_pu=TOLERANCE_PU,
     )
 
@@ -121,6 +125,7 @@ def _nodes(circuit: Circuit, settings: Settings) -> Records:
         ),
         "current_power": power(loads.p_current_share, loads.q_current_share),
         "impedance_power": power(loads.p_impedance_share, loads.q_impedance_share),
+        "held_voltage2": buses.held * buses.v_set_pu**2,
         "vn_kv": buses.vn_kv,
         "v_min": settings.v_min_pu,
         "v_max": settings.v_max_pu,
@@ -129,8 +134,9 @@ def _nodes(circuit: Circuit, settings: Settings) -> Records:
     }
     node = np.zeros(circuit.nodes, NODE)
     node["v_max"] = np.inf
+    has_node = circuit.node_of_bus > ROOT
     for name, values in columns.items():
-        node[name][circuit.node_of_bus[~buses.source]] = values[~buses.source]
+        node[name][circuit.node_of_bus[has_node]] = values[has_node]
     return node
 
 

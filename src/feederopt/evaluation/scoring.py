@@ -11,6 +11,7 @@ from feederopt.evaluation.goal import WORST, Goal, Score, beats, build_goal, jud
 from feederopt.evaluation.grid import Grid, build_grid
 from feederopt.evaluation.jit import Record, Records, inner, kernel
 from feederopt.evaluation.path_reliability import measure_path_reliability
+from feederopt.evaluation.restrictions import restricted
 from feederopt.evaluation.settings import Settings, settle
 from feederopt.evaluation.sweep import prepare, solve, solve_without_losses
 from feederopt.evaluation.terms import TERMS, clear, measure_flow
@@ -29,7 +30,8 @@ class Task:
 
 
 def build_task(network: Network, study: Study) -> Task:
-    circuit, settings = build_circuit(network), settle(network, study)
+    circuit = build_circuit(restricted(network, study))
+    settings = settle(circuit, study)
     return Task(circuit, settings, build_grid(circuit, settings), build_goal(circuit, settings))
 
 

@@ -2,39 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from feederopt.evaluation.circuit import Circuit
+from feederopt.evaluation.reliability_data import NEEDS, ReliabilityData, reliability_data
 from feederopt.model import study as defaults
 from feederopt.model.errors import Problem, listing, raise_if_any
-from feederopt.model.network import Flags, Floats, Network
+from feederopt.model.network import Floats, Network
 from feederopt.model.result import Setting
 from feederopt.model.study import STUDY_KEYS, Study, set_by
-
-_NEEDS = {
-    "saifi": ("failure_rate", "customers"),
-    "saidi": ("failure_rate", "repair_h", "customers"),
-    "ens": ("failure_rate", "repair_h"),
-}
-
-
-class ReliabilityData(NamedTuple):
-    """Reliability inputs with zero where they are unknown, and what is missing from each column."""
-
-    customers: Floats
-    failure_rate: Floats
-    outage_h: Floats
-    absent: frozenset[str]
-    gaps: dict[str, str]
-
-    def lacks(self, index: str) -> str:
-        """Why an index cannot be computed, or nothing if it can."""
-        return "; ".join(self.gaps[column] for column in _NEEDS[index] if column in self.gaps)
-
-    @property
-    def cost_has_reliability(self) -> bool:
-        return not self.absent & {"failure_rate", "customers"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,8 +28,8 @@ class Settings:
     notes: tuple[str, ...]
 
 
-def settle(network: Network, study: Study) -> Settings:
-    applied = {}
+def settle(circuit: Circuit, study: Study) -> Settings:
+    network, applied = circuit.network, {}
 
     def limit(key: str, own: Floats, default: float) -> Floats:
         asked = getattr(study, key)
@@ -67,7 +44,7 @@ def settle(network: Network, study: Study) -> Settings:
         )
         return values
 
-    data = _reliability_data(network)
+    data = reliability_data(circuit, study)
     objective = study.objective or ("loss" if data.lacks("saidi") else "cost")
     applied["objective"] = Setting(objective, set_by(study, "objective") if study.objective else "default")
     buses = network.buses
@@ -83,58 +60,44 @@ def settle(network: Network, study: Study) -> Settings:
         max_saifi=float(limit("max_saifi", np.array([network.max_saifi], float), math.inf)[0]),
         data=data,
         applied=applied,
-        notes=_notes(data),
+        notes=data.notes + _unsupplied_notes(circuit),
     )
     for key in (key for key in STUDY_KEYS if key not in applied):
         value = getattr(study, key)
         origin = "default" if value == getattr(Study, key) else set_by(study, key)
+        value = list(value) if isinstance(value, tuple) else value
         applied[key] = Setting("path" if key == "reliability" and value is None else value, origin)
     raise_if_any(_unanswerable(network, settings))
     return settings
 
 
-def _reliability_data(network: Network) -> ReliabilityData:
-    buses, lines, switches = network.buses, network.lines, network.switches
-    in_use = ~network.lines_opened_by(~switches.closed & ~switches.operable)
-    absent, gaps = set(), {}
-
-    def known(column: str, values: Floats, needed: Flags, noun: str, ids: tuple[str, ...]) -> Floats:
-        missing = np.flatnonzero(np.isnan(values) & needed)
-        if np.isnan(values).all():
-            absent.add(column)
-            gaps[column] = f"no {column} given"
-        elif len(missing):
-            gaps[column] = f"{column} is missing for {noun} {listing(ids[row] for row in missing)}"
-        return np.nan_to_num(values)
-
-    customers = known("customers", buses.customers, network.demand_kw > 0, "bus", buses.id)
-    failure_rate = known("failure_rate", lines.failure_rate, in_use, "line", lines.id)
-    repair_h = known("repair_h", lines.repair_h, in_use & (failure_rate > 0), "line", lines.id)
-    if "customers" not in gaps and not customers.any():
-        absent.add("customers")
-        gaps["customers"] = "no bus has customers"
-    return ReliabilityData(customers, failure_rate, failure_rate * repair_h, frozenset(absent), gaps)
-
-
-def _notes(data: ReliabilityData) -> tuple[str, ...]:
-    if not data.gaps or len(data.absent) == len(_NEEDS["saidi"]):
+def _unsupplied_notes(circuit: Circuit) -> tuple[str, ...]:
+    network, dark = circuit.network, ~circuit.supplied
+    if not dark.any():
         return ()
-    unknown = [index.upper() for index in _NEEDS if data.lacks(index)]
-    unknown += ["the cost"] * data.cost_has_reliability
-    return (f"Reliability data are incomplete ({data.lacks('saidi')}). Unknown: {', '.join(unknown)}.",)
+    customers = np.nansum(network.buses.customers[dark])
+    lost = f"{network.demand_kw[dark].sum():,.1f} kW" + (
+        f" and {customers:,.0f} customers" if customers else ""
+    )
+    names = listing(network.buses.ids_at(dark))
+    return (f"Nothing can supply bus {names}, with {lost}. The figures leave them out.",)
 
 
 def _unanswerable(network: Network, settings: Settings) -> list[Problem]:
     """What the study asks of data that the network does not have."""
     data, objective = settings.data, settings.objective
     wanted = {}
-    if objective in _NEEDS or (objective == "cost" and data.cost_has_reliability):
+    if objective in NEEDS or (objective == "cost" and data.cost_has_reliability):
         wanted[f"the objective {objective}"] = "saidi" if objective == "cost" else objective
     for index, limit in (("saidi", settings.max_saidi), ("saifi", settings.max_saifi)):
         if limit < math.inf:
             wanted[f"the limit on {index.upper()}"] = index
     problems = [
-        Problem(f"{what} needs reliability data: {lack}", "Add the data, or leave it out", network.name)
+        Problem(
+            f"{what} needs reliability data: {lack}",
+            "Add the data, or assume them in the study",
+            network.name,
+        )
         for what, index in wanted.items()
         if (lack := data.lacks(index))
     ]

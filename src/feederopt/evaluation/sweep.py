@@ -12,6 +12,8 @@ from feederopt.evaluation.terms import squared
 
 # Only a network on the brink of voltage collapse needs more than a few dozen.
 MOST_SWEEPS = 1000
+# Reactive power per unit of |V|² error. Any value far above 1 / x ends at the same exact solution.
+_GENERATOR_STIFFNESS = 1e6
 
 
 @inline
@@ -54,6 +56,8 @@ def solve(grid: Grid, flow: Flow, count: int) -> bool:
         if len(grid.cuts):
             find_phasors(grid, flow, count)
             moved |= _close_cuts(grid, flow, count) > grid.tolerance_pu
+        if grid.holding:
+            moved |= _hold_voltages(grid, flow, count) > grid.tolerance_pu
         if not moved:
             _find_currents(flow, count)
             return True
@@ -181,6 +185,37 @@ def _close_cuts(grid: Grid, flow: Flow, count: int) -> float:
     for cut in range(len(grid.cuts)):
         for other in range(len(grid.cuts)):
             flow.cut_power[cut] += (grid.loop_admittance[cut, other] * flow.cut_mismatch[other]).conjugate()
+    return largest
+
+
+@inner
+def _hold_voltages(grid: Grid, flow: Flow, count: int) -> float:
+    """Correct the reactive power of the generators that hold a voltage. Returns the largest error.
+
+    To first order, a change of flow lowers |V|² by 2x times itself. The change of the flow into each node
+    is stiffness times its own change of |V|², plus pull; one pass up and one down solve that exactly.
+    """
+    largest = 0.0
+    for position in range(count):
+        target = grid.node[flow.node[position]].held_voltage2
+        error = target - flow.voltage2[position] if target else 0.0
+        largest = max(largest, abs(error))
+        flow.stiffness[position] = _GENERATOR_STIFFNESS if target else 0.0
+        flow.pull[position] = -_GENERATOR_STIFFNESS * error
+    for position in range(count - 1, 0, -1):
+        through = 1.0 / (1.0 + 2.0 * flow.x[position] * flow.stiffness[position])
+        flow.stiffness[flow.parent[position]] += flow.stiffness[position] * flow.gain2[position] * through
+        flow.pull[flow.parent[position]] += flow.pull[position] * through
+    rise = flow.drop  # free until the next backward sweep
+    rise[0] = 0.0
+    for position in range(1, count):
+        x2, target = 2.0 * flow.x[position], grid.node[flow.node[position]].held_voltage2
+        from_parent = flow.gain2[position] * rise[flow.parent[position]]
+        rise[position] = (from_parent - x2 * flow.pull[position]) / (1.0 + x2 * flow.stiffness[position])
+        if target:
+            flow.load_q[position] += _GENERATOR_STIFFNESS * (
+                rise[position] - (target - flow.voltage2[position])
+            )
     return largest
 
 

@@ -4,14 +4,20 @@ import codecs
 import os
 import secrets
 import shutil
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from feederopt.model.errors import InputError, Problem
+from feederopt.model.network import Network
 
-MOST_FILE_BYTES = 2**30
+MOST_FILE_BYTES = 2**31
+# Real workbooks and MAT-files pack by a factor of 5 to 50; zip bombs by a thousand.
+MOST_PACKING = 200
+ANY_PACKING_BYTES = 2**24
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -37,6 +43,31 @@ class Text(NamedTuple):
         return self.byte_order_mark + text.encode(self.encoding)
 
 
+@dataclass(frozen=True)
+class FileOrigin(ABC):
+    """The one file that a network came from."""
+
+    path: Path
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return (self.path,)
+
+    @property
+    def suffix(self) -> str:
+        return self.path.suffix.strip().casefold()
+
+    @abstractmethod
+    def rewritten(self, network: Network) -> bytes:
+        """The file with the network's switch states, and nothing else changed."""
+
+    def check_target(self, target: Path) -> None:
+        check_output(target, self.paths)
+
+    def write(self, network: Network, target: Path) -> None:
+        write_file(target, self.rewritten(network))
+
+
 @contextmanager
 def os_errors(path: Path, action: str) -> Iterator[None]:
     try:
@@ -52,7 +83,17 @@ def read_bytes(path: Path) -> bytes:
             cause = f"the file is larger than {MOST_FILE_BYTES // 2**20} MB"
             raise InputError(Problem(cause, "Split the network, or leave out what is not needed", str(path)))
         with path.open("rb") as file:
-            return file.read(MOST_FILE_BYTES)
+            return file.read(path.stat().st_size or 2**26)  # a pipe or a device has no size
+
+
+def most_unpacked_bytes(packed_bytes: int) -> int:
+    return min(MOST_FILE_BYTES, max(ANY_PACKING_BYTES, MOST_PACKING * packed_bytes))
+
+
+def check_unpacked_size(path: Path, packed_bytes: int, unpacked_bytes: int) -> None:
+    if unpacked_bytes > most_unpacked_bytes(packed_bytes):
+        cause = f"it would unpack to more than {most_unpacked_bytes(packed_bytes) // 2**20} MB"
+        raise InputError(Problem(cause, "Check where the file came from, or save it again", str(path)))
 
 
 def read_text(path: Path) -> Text:
@@ -81,6 +122,8 @@ def check_output(target: Path, inputs: Iterable[Path]) -> None:
     with os_errors(target, "written"):
         if target.exists() and any(path.exists() and target.samefile(path) for path in inputs):
             raise InputError(Problem("this would overwrite an input", "Choose another path", str(target)))
+        if target.is_dir():
+            raise InputError(Problem("this is a folder", "Name a file", str(target)))
         nearest = next(folder for folder in target.absolute().parents if folder.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(

@@ -19,6 +19,9 @@ Floats = NDArray[np.float64]
 Indices = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+# The id of an opening that is no switch, such as a branch that is out of service.
+UNNAMED = ""
+
 
 def _column(dtype: type, default: object = MISSING) -> Any:
     """A column that is filled with `default` when it is left out."""
@@ -49,6 +52,7 @@ class _Table:
 class Buses(_Table):
     vn_kv: Floats = _column(float)
     source: Flags = _column(bool)
+    held: Flags = _column(bool, False)  # at v_set_pu, by a generator's reactive power
     v_set_pu: Floats = _column(float, 1.0)
     angle_set_deg: Floats = _column(float, 0.0)
     v_min_pu: Floats = _column(float, np.nan)
@@ -97,6 +101,7 @@ class Lines(_Table):
     max_i_to_a: Floats = _column(float, np.nan)  # only where it differs from the from end
     s_max_kva: Floats = _column(float, np.nan)
     max_loading_percent: Floats = _column(float, np.nan)
+    length_km: Floats = _column(float, np.nan)
     failure_rate: Floats = _column(float, np.nan)
     repair_h: Floats = _column(float, np.nan)
     protection: NDArray[np.object_] = _column(object, "")
@@ -117,6 +122,15 @@ class Switches(_Table):
     closed: Flags = _column(bool)
     end: Indices = _column(np.int64, End.BOTH)
     operable: Flags = _column(bool, True)
+    kind: NDArray[np.object_] = _column(object, "line")  # a study can free "bus" and "transformer" switches
+
+    def named(self, chosen: Flags) -> tuple[str, ...]:
+        return tuple(name for name in self.ids_at(chosen) if name != UNNAMED)
+
+    @property
+    def exists(self) -> Flags:
+        """False where the row only records the state of a line that has no switch."""
+        return np.asarray(self.operable | (self.kind != "line"))
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -145,6 +159,9 @@ class Origin(Protocol):
     @property
     def paths(self) -> tuple[Path, ...]: ...
 
+    @property
+    def suffix(self) -> str: ...
+
     def check_target(self, target: Path) -> None: ...
 
     def write(self, network: "Network", target: Path) -> None: ...
@@ -170,22 +187,23 @@ class Network:
     @cached_property
     def configuration(self) -> Configuration:
         """The switches that are open now."""
-        return Configuration(self.switches.ids_at(~self.switches.closed))
+        return Configuration(self.switches.named(~self.switches.closed))
 
     def with_configuration(self, configuration: Configuration | Iterable[str | int]) -> Self:
-        """The same network with these switches open and every other operable one closed."""
+        """The same network with these switches open and every other one closed."""
         if not isinstance(configuration, Configuration):
             configuration = Configuration(configuration)
         switches = self.switches
-        row_of = {switch: row for row, switch in enumerate(switches.id)}
-        closed = switches.closed | switches.operable
+        row_of = {switch: row for row, switch in enumerate(switches.id) if switch != UNNAMED}
+        exists = switches.exists
+        closed = switches.closed | exists
         problems = []
         for switch in configuration.open:
             row = row_of.get(switch)
             if row is None:
                 cause = f"{self.name} has no switch {switch!r}"
                 problems.append(Problem(cause, "Use the ids of the network's own file"))
-            elif switches.closed[row] and not switches.operable[row]:
+            elif switches.closed[row] and not exists[row]:
                 cause = f"{switch} cannot be opened, because it is not switchable"
                 problems.append(Problem(cause, "Open another one, or make it switchable"))
             else:
@@ -201,6 +219,11 @@ class Network:
     def demand_kw(self) -> Floats:
         """The power that each bus's customers miss in an outage."""
         return self.per_bus(np.maximum(self.loads.p_kw, 0.0) * self.loads.demand)
+
+    @cached_property
+    def held_open(self) -> Flags:
+        """The lines that no operable switch can put through."""
+        return self.lines_opened_by(~self.switches.closed & ~self.switches.operable)
 
     def lines_opened_by(self, switch_is_open: Flags) -> Flags:
         opened = np.zeros(len(self.lines), bool)

@@ -18,7 +18,7 @@ Columns = Mapping[str, Sequence[Any]]
 class Violation:
     """A limit that is broken. `excess` is the distance from `value` to `limit`, in `unit`."""
 
-    kind: Literal["v_min", "v_max", "loading", "saidi", "saifi", "no_convergence"]
+    kind: Literal["v_min", "v_max", "loading", "saidi", "saifi", "no_convergence", "not_radial"]
     bus: str | None = None
     line: str | None = None
     value: float | None = None
@@ -34,7 +34,7 @@ class Setting:
     `value` is None for no limit, and "varies" for a limit that differs among the buses or lines.
     """
 
-    value: str | float | None
+    value: str | float | list[str] | None
     set_by: str
 
 

@@ -1,7 +1,7 @@
 """What the user wants: objective, limits and the weights of the cost."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from typing import Any
@@ -11,6 +11,7 @@ from feederopt.model.errors import Problem, raise_if_any, suggest
 OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance")
 RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
 RELIABILITY_MODELS = ("path",)
+SWITCH_KINDS = ("line", "bus", "transformer")
 
 DEFAULT_V_MIN_PU = 0.9
 DEFAULT_V_MAX_PU = 1.1
@@ -23,6 +24,7 @@ _CHOICES = {
     "reliability": RELIABILITY_MODELS,
     "reliability_penalty": RELIABILITY_PENALTIES,
 }
+_LISTS = ("operable_switches",)
 _UPPER_LIMITS = ("v_max_pu", "max_loading_percent", "max_saidi", "max_saifi")
 
 
@@ -47,10 +49,17 @@ class Study:
     saifi_weight: float = 0.1
     saidi_target: float = 2.3
     saifi_target: float = 1.5
+    operable_switches: Sequence[str] = ("line",)
+    assumed_failure_rate_per_km: float | None = None
+    assumed_failure_rate: float | None = None
+    assumed_repair_h: float | None = None
+    assumed_customers_per_kw: float | None = None
     _set_by: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         raise_if_any(list(study_problems({key: getattr(self, key) for key in STUDY_KEYS})))
+        for key in _LISTS:
+            object.__setattr__(self, key, tuple(map(str, getattr(self, key))))
 
 
 _DEFAULTS = {key.name: key.default for key in fields(Study) if not key.name.startswith("_")}
@@ -81,6 +90,11 @@ def study_problems(settings: Mapping[str, Any], file: str | None = None) -> Iter
 def _flaw(key: str, value: Any) -> tuple[str, str] | None:
     if key in _CHOICES:
         return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
+    if key in _LISTS:
+        if not isinstance(value, list | tuple | set | frozenset):
+            return "is not a list", 'Put it in brackets, such as ["line", "bus"]'
+        unknown = [str(kind) for kind in value if kind not in SWITCH_KINDS]
+        return ("has an unknown kind", suggest(unknown[0], SWITCH_KINDS)) if unknown else None
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         return "is not a number", "Give a number, without quotes"
     if value < 0:

@@ -18,7 +18,10 @@ _POSITIVE = {
     "buses": ("vn_kv", "v_set_pu", "v_max_pu"),
     "lines": ("ratio", "max_i_a", "max_i_to_a", "s_max_kva", "max_loading_percent"),
 }
-_NOT_NEGATIVE = {"buses": ("v_min_pu", "customers"), "lines": ("r_ohm", "failure_rate", "repair_h")}
+_NOT_NEGATIVE = {
+    "buses": ("v_min_pu", "customers"),
+    "lines": ("r_ohm", "failure_rate", "repair_h", "length_km"),
+}
 _SIGNED = {"buses": ("angle_set_deg",), "loads": ("p_kw", "q_kvar"), "lines": ("x_ohm", "shift_deg")}
 
 
@@ -46,6 +49,10 @@ def reachable_buses(network: Network, usable: Flags) -> Flags:
     lines = network.lines
     label = components(len(network.buses), lines.from_bus[usable], lines.to_bus[usable])
     return np.isin(label, label[network.buses.source])
+
+
+def suppliable_buses(network: Network) -> Flags:
+    return reachable_buses(network, ~network.held_open)
 
 
 def _duplicate_ids(network: Network) -> Iterator[Flaw]:
@@ -95,14 +102,12 @@ def _bad_ends(network: Network) -> Iterator[Flaw]:
 
 
 def _unsupplied(network: Network) -> Iterator[Flaw]:
-    buses, lines, switches = network.buses, network.lines, network.switches
+    buses, lines = network.buses, network.lines
     if not buses.source.any():
         yield Flaw("buses", None, "source", "no bus is a source", "Mark each infeed bus as a source")
         return
     known = (lines.from_bus >= 0) & (lines.to_bus >= 0)
-    supplied = reachable_buses(
-        network, known & ~network.lines_opened_by(~switches.closed & ~switches.operable)
-    )
+    supplied = reachable_buses(network, known & ~network.held_open)
     # A second row of the same id has no lines; it is reported as a duplicate already.
     excused = {"", *buses.ids_at(supplied)}
     dark = [index for index in np.flatnonzero(~supplied).tolist() if buses.id[index] not in excused]

@@ -93,6 +93,8 @@ def limits_applied(evaluation: Evaluation) -> str:
 def describe_violation(violation: Violation) -> str:
     if violation.kind == "no_convergence":
         return "The power flow does not converge: the network cannot carry its load in this state."
+    if violation.kind == "not_radial":
+        return "The network is not radial in this state."
     subject = {
         "v_min": f"Voltage at bus {violation.bus}",
         "v_max": f"Voltage at bus {violation.bus}",

@@ -6,7 +6,7 @@ from pathlib import Path
 from feederopt.formats.files import check_output, os_errors, write_folder
 from feederopt.formats.tables.columns import ABOUT, BUSES, LINES
 from feederopt.formats.tables.delimited import DelimitedFile, open_delimited
-from feederopt.formats.tables.reader import StateCells, network_from_sheets
+from feederopt.formats.tables.reader import TableExtras, network_from_sheets
 from feederopt.model.errors import InputError, Problem, raise_if_any
 from feederopt.model.network import Network
 
@@ -17,12 +17,13 @@ _LAYOUTS = (BUSES, LINES, ABOUT)
 @dataclass(frozen=True)
 class FolderOrigin:
     files: dict[str, DelimitedFile]
-    states: StateCells
+    extras: TableExtras
     paths: tuple[Path, ...]
+    suffix: str = ""
 
     def write(self, network: Network, target: Path) -> None:
         """Write the same files with the network's switch states."""
-        edits = self.states.edits(network.switches.closed)
+        edits = self.extras.edits(network.switches.closed)
         contents = {
             file.path.name: file.edited(edits if table == "lines" else {})
             for table, file in self.files.items()
@@ -62,9 +63,9 @@ def read_folder(folder: Path) -> Network:
             fix = "A network's folder holds buses.csv and lines.csv"
             problems.append(Problem(f"there is no {layout.name}.csv", fix, str(folder)))
     raise_if_any(problems)
-    network, states = network_from_sheets(folder.resolve().name, sheets)
+    network, extras = network_from_sheets(folder.resolve().name, sheets)
     inputs = tuple(file.path.resolve() for file in files.values())
-    return replace(network, origin=FolderOrigin(files, states, inputs))
+    return replace(network, origin=FolderOrigin(files, extras, inputs))
 
 
 def table_name(path: Path) -> str | None:

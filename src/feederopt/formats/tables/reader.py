@@ -20,12 +20,14 @@ _ABOUT_KEYS = ("format", "max_saidi", "max_saifi", "note")
 
 
 @dataclass(frozen=True)
-class StateCells:
-    """Where a sheet of lines keeps its switch states, and what it says there."""
+class TableExtras:
+    """What writing needs beyond the network: where the switch states stand, and what was not used."""
 
     closed: Flags
     row_indices: list[int]
     texts: dict[int, list[str]]
+    carried: dict[str, dict[str, list[str | float]]]
+    stored_notes: tuple[str, ...]
 
     def edits(self, closed: Flags) -> dict[tuple[int, int], str]:
         """The new text of each cell that must change, by row and column index."""
@@ -37,13 +39,17 @@ class StateCells:
         }
 
 
-def network_from_sheets(name: str, sheets: Mapping[str, Sheet]) -> tuple[Network, StateCells]:
+def network_from_sheets(name: str, sheets: Mapping[str, Sheet]) -> tuple[Network, TableExtras]:
     problems: list[Problem] = []
     bus_table, line_table = Table(sheets["buses"], BUSES, problems), Table(sheets["lines"], LINES, problems)
     settle_decimal_marks(bus_table, line_table)
     notes = [note for sheet in sheets.values() for note in sheet.notes]
     notes += bus_table.unknown_columns_note() + line_table.unknown_columns_note()
-    about = _read_about(Table(sheets[ABOUT.name], ABOUT, problems), notes) if ABOUT.name in sheets else {}
+    stored_notes: list[str] = []
+    about = (
+        _read_about(Table(sheets[ABOUT.name], ABOUT, problems), stored_notes) if ABOUT.name in sheets else {}
+    )
+    notes += stored_notes
 
     is_source = bus_table.values("source")
     buses = _read_buses(bus_table, is_source == 1, notes)
@@ -77,7 +83,8 @@ def network_from_sheets(name: str, sheets: Mapping[str, Sheet]) -> tuple[Network
         position: [text_of(cell) for cell in line_table.cells(position)]
         for position, _ in line_table.sources["closed"]
     }
-    return network, StateCells(switches.closed, line_table.row_indices, texts)
+    carried = {table.layout.name: table.unknown_columns for table in (bus_table, line_table)}
+    return network, TableExtras(switches.closed, line_table.row_indices, texts, carried, tuple(stored_notes))
 
 
 def _read_buses(table: Table, source: Flags, notes: list[str]) -> Buses:
@@ -92,7 +99,7 @@ def _read_buses(table: Table, source: Flags, notes: list[str]) -> Buses:
 
 
 def _read_lines(table: Table, bus_ids: tuple[str, ...], notes: list[str]) -> Lines:
-    numbers = ("r_ohm", "x_ohm", "max_i_a", "s_max_kva", "failure_rate", "repair_h")
+    numbers = ("r_ohm", "x_ohm", "max_i_a", "s_max_kva", "failure_rate", "repair_h", "length_km")
     columns: dict[str, Any] = {name: table.values(name) for name in numbers}
     columns |= {name: _read_ends(table, name, bus_ids, notes) for name in ("from_bus", "to_bus")}
     for name, choices in _DEVICES.items():

@@ -23,7 +23,8 @@ class Sheet:
 
 def text_of(cell: str | float) -> str:
     if isinstance(cell, str):
-        return cell.strip(_PADDING)
+        # An apostrophe is how a CSV file keeps a spreadsheet from running such text as a formula.
+        return cell.strip(_PADDING)[cell.startswith(("'=", "'+", "'-", "'@")) :]
     return str(int(cell)) if float(cell).is_integer() else repr(cell)
 
 

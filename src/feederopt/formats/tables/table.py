@@ -90,21 +90,29 @@ class Table:
             if isinstance(cell, str)
         )
 
-    def unknown_columns_note(self) -> list[str]:
+    @cached_property
+    def unknown_columns(self) -> dict[str, list[str | float]]:
         used = {position for sources in self.sources.values() for position, _ in sources}
-        unused = [column for column in self.layout.kinds if column not in self.sources]
-        names = []
+        columns: dict[str, list[str | float]] = {}
         for position, header in enumerate(self.headers):
             if position not in used and (header or any(map(text_of, self.cells(position)))):
-                close = get_close_matches(header[:60].casefold(), unused, n=1, cutoff=0.75)
-                names.append(
-                    (header or f"column {position + 1}") + "".join(f" (is it {name}?)" for name in close)
+                name = (
+                    header if header and header not in columns else f"{header} column {position + 1}".strip()
                 )
-        return (
-            [f"Columns of {self.layout.name} that are carried along unused: {listing(names, 30)}."]
-            if names
-            else []
-        )
+                columns[name] = self.cells(position)
+        return columns
+
+    def unknown_columns_note(self) -> list[str]:
+        missing = [column for column in self.layout.kinds if column not in self.sources]
+        names = [
+            header
+            + "".join(
+                f" (is it {near}?)" for near in get_close_matches(header[:60].casefold(), missing, 1, 0.75)
+            )
+            for header in self.unknown_columns
+        ]
+        note = f"Columns of {self.layout.name} that are carried along unused: {listing(names, 30)}."
+        return [note] if names else []
 
     @cached_property
     def _names(self) -> list[str]:

@@ -52,7 +52,11 @@ def carry_feeder(
         node, own = grid.node[number], carried[number]
         tree.parent[number], tree.arc[number] = flow.node[flow.parent[position]], flow.arc[position]
         voltage = math.sqrt(flow.voltage2[position]) if solved else 1.0
-        current = node.power * (1.0 / voltage)
+        current = (
+            complex(flow.load_p[position] / voltage, flow.load_q[position] / voltage)
+            if solved
+            else node.power
+        )
         if grid.voltage_dependent:
             current += node.current_power + flow.shunt_power[position] * voltage
         own.p, own.q = current.real, current.imag

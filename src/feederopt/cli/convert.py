@@ -1,0 +1,22 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from feederopt import api
+from feederopt.cli import console, options
+from feederopt.model.result import SCHEMA
+from feederopt.report.terminal import plain
+
+
+def convert(
+    source: options.NetworkArgument,
+    output: Annotated[Path, typer.Argument(metavar="OUTPUT", help="A folder, or an .xlsx file.")],
+    as_json: options.Json = False,
+) -> None:
+    """Write a network as tables to edit."""
+    with console.exit_on_errors(as_json):
+        network = api.read(source)
+        notes = [*network.notes, *api.convert(network, output)]
+    document = {"schema": SCHEMA, "network": network.name, "output": str(output), "notes": notes}
+    console.answer(as_json, lambda: document, lambda: plain(f"Wrote {output}."), notes)

@@ -1,0 +1,114 @@
+"""The reliability inputs of one run: the network's own, then the study's assumptions, then named gaps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.evaluation.circuit import Circuit
+from feederopt.model.errors import listing
+from feederopt.model.network import Flags, Floats
+from feederopt.model.study import Study
+
+NEEDS = {
+    "saifi": ("failure_rate", "customers"),
+    "saidi": ("failure_rate", "repair_h", "customers"),
+    "ens": ("failure_rate", "repair_h"),
+}
+
+
+class ReliabilityData(NamedTuple):
+    """Zero where a value is unknown; `gaps` says for each column what is missing."""
+
+    customers: Floats
+    failure_rate: Floats
+    outage_h: Floats
+    absent: frozenset[str]
+    gaps: dict[str, str]
+    assumptions: tuple[str, ...]
+
+    def lacks(self, index: str) -> str:
+        """Why an index cannot be computed, or nothing if it can."""
+        return "; ".join(self.gaps[column] for column in NEEDS[index] if column in self.gaps)
+
+    @property
+    def cost_has_reliability(self) -> bool:
+        return not self.absent & {"failure_rate", "customers"}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = (
+            (f"These reliability data are assumed: {'; '.join(self.assumptions)}.",)
+            if self.assumptions
+            else ()
+        )
+        if not self.gaps or len(self.absent) == len(NEEDS["saidi"]):
+            return notes
+        unknown = [index.upper() for index in NEEDS if self.lacks(index)] + [
+            "the cost"
+        ] * self.cost_has_reliability
+        return (
+            *notes,
+            f"Reliability data are incomplete ({self.lacks('saidi')}). Unknown: {', '.join(unknown)}.",
+        )
+
+
+def reliability_data(circuit: Circuit, study: Study) -> ReliabilityData:
+    network = circuit.network
+    buses, lines = network.buses, network.lines
+    in_use = ~network.held_open & circuit.supplied[lines.from_bus]
+    absent, gaps, assumptions = set(), {}, []
+
+    def assume(
+        values: Floats, figure: float | None, times: Floats | float, where: Flags, text: str
+    ) -> Floats:
+        guess = np.broadcast_to(np.nan if figure is None else figure * times, len(values))
+        filled = np.isnan(values) & ~np.isnan(guess) & where
+        if filled.any():
+            assumptions.append(text.format(figure, int(filled.sum())))
+        return np.where(filled, guess, values)
+
+    def known(column: str, values: Floats, needed: Flags, noun: str, ids: tuple[str, ...]) -> Floats:
+        missing = np.flatnonzero(np.isnan(values) & needed)
+        if np.isnan(values).all():
+            absent.add(column)
+            gaps[column] = f"no {column} given"
+        elif len(missing):
+            gaps[column] = f"{column} is missing for {noun} {listing(ids[row] for row in missing)}"
+        return np.nan_to_num(values)
+
+    loaded = (network.demand_kw > 0) & circuit.supplied
+    customers = assume(
+        buses.customers,
+        study.assumed_customers_per_kw,
+        network.demand_kw,
+        loaded,
+        "{:g} customers per kW at {} buses",
+    )
+    customers = known("customers", customers, loaded, "bus", buses.id) * circuit.supplied
+    if "customers" not in gaps and not customers.any():
+        absent.add("customers")
+        gaps["customers"] = "no bus has customers"
+
+    is_equipment = lines.transformer | network.lines_opened_by(network.switches.kind == "bus")
+    rate = assume(
+        lines.failure_rate,
+        study.assumed_failure_rate_per_km,
+        lines.length_km,
+        in_use,
+        "{:g} faults a year per km on {} lines",
+    )
+    rate = assume(
+        rate,
+        study.assumed_failure_rate,
+        1.0,
+        in_use & ~is_equipment,
+        "{:g} faults a year on each of {} lines",
+    )
+    if not np.isnan(rate).all():
+        rate = assume(rate, 0.0, 1.0, in_use & is_equipment, "{:g} faults on {} transformers and couplers")
+    rate = known("failure_rate", rate, in_use, "line", lines.id)
+    repair_h = assume(
+        lines.repair_h, study.assumed_repair_h, 1.0, in_use & (rate > 0), "{:g} h to repair {} lines"
+    )
+    repair_h = known("repair_h", repair_h, in_use & (rate > 0), "line", lines.id)
+    return ReliabilityData(customers, rate, rate * repair_h, frozenset(absent), gaps, tuple(assumptions))

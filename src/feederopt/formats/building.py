@@ -1,0 +1,36 @@
+"""What the readers of other tools' files share."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from feederopt.model.errors import Problem
+from feederopt.model.validation import Flaw
+
+Columns = dict[str, Any]
+
+
+def stacked(parts: Sequence[Columns], defaults: Mapping[str, Any]) -> Columns:
+    """The rows of several kinds of element as one table. A kind that lacks a column gets its default."""
+    columns: Columns = {"id": tuple(name for part in parts for name in part["id"])}
+    for name in dict.fromkeys(name for part in parts for name in part if name != "id"):
+        values = [part[name] if name in part else defaults[name] for part in parts]
+        columns[name] = np.concatenate(
+            [np.broadcast_to(value, len(part["id"])) for value, part in zip(values, parts, strict=True)]
+        )
+    return columns
+
+
+def flaw_problems(flaws: Sequence[Flaw], file: str, element: Callable[[str, int], str]) -> list[Problem]:
+    """`element` names a row of one of the model's tables as the file does."""
+    return [
+        Problem(
+            f"its {flaw.column} of {flaw.cause}" if flaw.cause[0] in "-0123456789" else flaw.cause,
+            flaw.fix,
+            file,
+            flaw.table,
+            element=None if flaw.row_index is None else element(flaw.table, flaw.row_index),
+        )
+        for flaw in flaws
+    ]

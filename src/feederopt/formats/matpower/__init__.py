@@ -1,0 +1,1 @@
+"""MATPOWER cases, as .m scripts and as .mat files."""

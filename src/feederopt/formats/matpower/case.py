@@ -1,0 +1,209 @@
+"""From the matrices of a case to a network. Numbers are taken as MATPOWER's power flow takes them."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from feederopt.formats.building import Columns, flaw_problems, stacked
+from feederopt.formats.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
+from feederopt.model.errors import InputError, Problem, listing, raise_if_any
+from feederopt.model.graph import edges_on_loops
+from feederopt.model.network import UNNAMED, Buses, Flags, Floats, Indices, Lines, Loads, Network, Switches
+from feederopt.model.validation import LARGEST_VALUE, find_flaws
+
+TABLES = ("baseMVA", "bus", "gen", "branch", "dcline")
+HIGHEST_DISTRIBUTION_KV = 52.0
+
+_USED = {
+    "bus": (BUS, "BUS_I BUS_TYPE PD QD GS BS VA BASE_KV VMAX VMIN"),
+    "gen": (GEN, "GEN_BUS PG QG VG GEN_STATUS"),
+    "branch": (BRANCH, "F_BUS T_BUS BR_R BR_X BR_B RATE_A TAP SHIFT BR_STATUS"),
+}
+_BUS_REFERENCES = {"GEN_BUS": "gen", "F_BUS": "branch", "T_BUS": "branch"}
+
+
+def network_from_case(case: Mapping[str, Floats], path: Path) -> Network:
+    file, notes = str(path), list[str]()
+    column = _columns(case, file)
+    refuse_transmission(case, file)
+    raise_if_any(_unusable(case, column, file))
+    buses = _buses(column, notes)
+    lines = _lines(column, buses, float(case["baseMVA"].flat[0]))
+    network = Network(
+        name=path.stem,
+        buses=buses,
+        loads=_loads(column, buses),
+        lines=lines,
+        switches=_switches(column, buses, lines),
+        notes=tuple(notes),
+    )
+
+    def element(table: str, row: int) -> str:
+        return f"{ {'buses': 'bus ', 'lines': 'branch '}.get(table, '') }{getattr(network, table).id[row]}"
+
+    problems = flaw_problems(find_flaws(network, check_supply=False), file, element)
+    if not buses.source.any():
+        problems.append(
+            Problem("no reference bus has a generator in service", "Give the infeed type 3 and a gen", file)
+        )
+    raise_if_any(problems)
+    return network
+
+
+def refuse_transmission(case: Mapping[str, Floats], file: str) -> None:
+    """Transmission: it is meshed, and its loops are mostly at high voltage, or it has no tie."""
+    with suppress(_Unreadable):
+        column = _columns(case, file)
+        start, end, closed = column["F_BUS"], column["T_BUS"], column["BR_STATUS"] != 0
+        count, kv = len(column["BUS_I"]), np.maximum(column["BASE_KV"][start], column["BASE_KV"][end])
+        if not edges_on_loops(count, start[closed], end[closed]).any():
+            return
+        loop_kv = kv[edges_on_loops(count, start, end)]
+        if np.mean((loop_kv > HIGHEST_DISTRIBUTION_KV) | (loop_kv == 0)) > (0.1 if closed.all() else 0.5):
+            level = f"at up to {loop_kv.max():g} kV" if loop_kv.max() else "at an unstated voltage"
+            cause = f"this is a transmission case: it is run meshed, {level}, and has no open points to move"
+            raise InputError(Problem(cause, "Give a distribution network, which is run radially", file))
+
+
+class _Unreadable(InputError):
+    pass
+
+
+def _columns(case: Mapping[str, Floats], file: str) -> Columns:
+    """The columns that are used, by name, with bus numbers turned into rows."""
+    problems, column = [], {}
+    if case.get("baseMVA", np.zeros(0)).size != 1 or not 0 < case["baseMVA"].flat[0] < LARGEST_VALUE:
+        problems.append(Problem("baseMVA is missing, or not one positive number", "Set mpc.baseMVA", file))
+    for table, (numbers, names) in _USED.items():
+        matrix, width = case.get(table, np.zeros((0, 0))), numbers[names.split()[-1]]
+        if not len(matrix) or matrix.shape[1] < width:
+            cause = f"the table {table} is missing, or has fewer than {width} columns"
+            problems.append(Problem(cause, "Give a case in MATPOWER's format", file, table))
+            continue
+        for name in names.split():
+            values = matrix[:, numbers[name] - 1]
+            column[name] = np.where((values == np.inf) & (name in ("RATE_A", "VMAX")), 0.0, values)
+            wrong = ~(np.abs(column[name]) <= LARGEST_VALUE)
+            problems += _at(wrong, table, name, "the value is not a finite number", "Correct it", file)
+    if not problems:
+        row_of = {number: row for row, number in enumerate(column["BUS_I"].tolist())}
+        for name, table in _BUS_REFERENCES.items():
+            column[name] = np.array([row_of.get(number, -1) for number in column[name].tolist()], np.int64)
+            problems += _at(
+                column[name] < 0, table, name, "there is no such bus", "Use a number from the bus table", file
+            )
+    if problems:
+        raise _Unreadable(*problems)
+    return column
+
+
+def _at(rows: Flags, table: str, column: str, cause: str, fix: str, file: str) -> list[Problem]:
+    return [
+        Problem(cause, fix, file, table, None, f"row {row + 1} of {table}", column)
+        for row in np.flatnonzero(rows)
+    ]
+
+
+def _unusable(case: Mapping[str, Floats], column: Columns, file: str) -> list[Problem]:
+    dcline = case.get("dcline", np.zeros((0, 3)))
+    in_service = np.count_nonzero(dcline[:, 2:3], axis=1) > 0
+    return [
+        *_at(column["BASE_KV"] <= 0, "bus", "BASE_KV", "the voltage is not stated", "Give it in kV", file),
+        *_at(
+            ~np.isin(column["BUS_TYPE"], list(BUS_TYPES.values())),
+            "bus",
+            "BUS_TYPE",
+            "not a bus type",
+            "Use 1 to 4",
+            file,
+        ),
+        *_at(
+            ~np.isin(column["BR_STATUS"], (0, 1)), "branch", "BR_STATUS", "not a status", "Use 1 or 0", file
+        ),
+        *_at(
+            in_service, "dcline", "BR_STATUS", "DC lines are not modelled", "Replace it with two loads", file
+        ),
+    ]
+
+
+def _buses(column: Columns, notes: list[str]) -> Buses:
+    ids = tuple(f"{number:.15g}" for number in column["BUS_I"])
+    running = column["GEN_STATUS"] > 0
+    # A bus without a running generator is a load bus, whatever its type.
+    v_set_pu = np.full(len(ids), np.nan)
+    v_set_pu[column["GEN_BUS"][running]] = column["VG"][running]
+    source, held = (~np.isnan(v_set_pu) & (column["BUS_TYPE"] == BUS_TYPES[kind]) for kind in ("REF", "PV"))
+    v_min_pu, v_max_pu = column["VMIN"], np.where(column["VMAX"] == 0, np.nan, column["VMAX"])
+    outside = source & ((v_set_pu < v_min_pu) | (v_set_pu > v_max_pu))
+    if outside.any():
+        notes.append(
+            f"The limits of bus {listing(np.array(ids)[outside])} are widened to hold its set point."
+        )
+    return Buses(
+        id=ids,
+        vn_kv=column["BASE_KV"],
+        source=source,
+        held=held,
+        v_set_pu=np.where(source | held, v_set_pu, 1.0),
+        angle_set_deg=column["VA"] * source,
+        v_min_pu=np.where(outside, np.minimum(v_min_pu, v_set_pu), v_min_pu),
+        v_max_pu=np.where(outside, np.maximum(v_max_pu, v_set_pu), v_max_pu),
+    )
+
+
+def _loads(column: Columns, buses: Buses) -> Loads:
+    shunts = np.flatnonzero((column["GS"] != 0) | (column["BS"] != 0))
+    gens: Indices = np.flatnonzero((column["GEN_STATUS"] > 0) & ~buses.source[column["GEN_BUS"]])
+    parts = [
+        {"id": [f"bus {name}" for name in buses.id], "bus": np.arange(len(buses)), "demand": True}
+        | {"p_kw": 1e3 * column["PD"], "q_kvar": 1e3 * column["QD"]},
+        {
+            "id": [f"bus {buses.id[row]}" for row in shunts],
+            "bus": shunts,
+            "p_impedance_share": 1.0,
+            "q_impedance_share": 1.0,
+        }
+        | {"p_kw": 1e3 * column["GS"][shunts], "q_kvar": -1e3 * column["BS"][shunts]},
+        {"id": [f"gen {row + 1}" for row in gens], "bus": column["GEN_BUS"][gens]}
+        | {"p_kw": -1e3 * column["PG"][gens], "q_kvar": -1e3 * column["QG"][gens]},
+    ]
+    return Loads(**stacked(parts, {"demand": False, "p_impedance_share": 0.0, "q_impedance_share": 0.0}))
+
+
+def _lines(column: Columns, buses: Buses, base_mva: float) -> Lines:
+    start, end = column["F_BUS"], column["T_BUS"]
+    base_ohm = np.maximum(buses.vn_kv[end] ** 2 / base_mva, 1e-100)
+    ratio = np.where(column["TAP"] == 0, 1.0, column["TAP"])
+    return Lines(
+        id=tuple(str(row + 1) for row in range(len(start))),
+        from_bus=start,
+        to_bus=end,
+        r_ohm=column["BR_R"] * base_ohm,
+        x_ohm=column["BR_X"] * base_ohm,
+        y_from_us=0.5e6j * column["BR_B"] / base_ohm,
+        y_to_us=0.5e6j * column["BR_B"] / base_ohm,
+        transformer=(buses.vn_kv[start] != buses.vn_kv[end]) | (ratio != 1) | (column["SHIFT"] != 0),
+        ratio=ratio,
+        shift_deg=column["SHIFT"],
+        s_max_kva=np.where(column["RATE_A"] == 0, np.nan, 1e3 * column["RATE_A"]),
+    )
+
+
+def _switches(column: Columns, buses: Buses, lines: Lines) -> Switches:
+    """Every branch is a switch, but for closed loops of transformers and high-voltage lines."""
+    closed = column["BR_STATUS"] != 0
+    upstream = closed & (lines.transformer | (buses.vn_kv[lines.from_bus] > HIGHEST_DISTRIBUTION_KV))
+    node = np.where(buses.source, 0, np.arange(1, len(buses) + 1))
+    meshed = np.zeros(len(lines), bool)
+    meshed[upstream] = edges_on_loops(
+        len(buses) + 1, node[lines.from_bus[upstream]], node[lines.to_bus[upstream]]
+    )
+    isolated = column["BUS_TYPE"] == BUS_TYPES["NONE"]
+    dead = np.flatnonzero(isolated[lines.from_bus] | isolated[lines.to_bus])
+    parts = [
+        {"id": lines.id, "line": np.arange(len(lines)), "closed": closed, "operable": ~meshed},
+        {"id": [UNNAMED] * len(dead), "line": dead, "closed": False, "operable": False},
+    ]
+    return Switches(**stacked(parts, {}))

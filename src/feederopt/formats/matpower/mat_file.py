@@ -1,0 +1,121 @@
+"""A case as a MAT-file of level 5 (MATLAB's -v6 and -v7).
+
+SciPy's reader is not used: it unpacks without a limit, a damaged file can crash it, and writing through it
+would change more than the statuses. Only real matrices, alone or in one structure, are needed.
+"""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feederopt.formats.files import FileOrigin, check_unpacked_size, most_unpacked_bytes, read_bytes
+from feederopt.formats.matpower.case import TABLES, network_from_case
+from feederopt.formats.matpower.columns import BRANCH
+from feederopt.model.errors import InputError, Problem
+from feederopt.model.network import Network
+
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_STRUCT_CLASS, _NUMERIC_CLASSES, _COMPLEX_FLAG = 2, range(6, 16), 0x800
+_DTYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
+
+
+class MatFile:
+    """`tables` are views into the file's bytes, so a change to them shows in `to_bytes`."""
+
+    def __init__(self, data: bytes, path: Path) -> None:
+        self._header, self._order = (
+            data[:_HEADER_BYTES],
+            {b"\0\1IM": "<", b"\1\0MI": ">"}.get(data[124:128], ""),
+        )
+        fix = "Save it from MATLAB with -v7, or with MATPOWER's savecase"
+        if not self._order:
+            raise InputError(
+                Problem("this is not a MAT-file of version 6 or 7 (7.3 is not read)", fix, str(path))
+            )
+        self._variables: list[tuple[int, memoryview]] = []
+        matrices: dict[str, NDArray[Any]] = {}
+        try:
+            unpacked_bytes = 0
+            for kind, body in self._elements(memoryview(bytearray(data))[_HEADER_BYTES:]):
+                if kind == _COMPRESSED:
+                    room = most_unpacked_bytes(len(data)) - unpacked_bytes + 1
+                    body = memoryview(bytearray(zlib.decompressobj().decompress(body, room)))
+                    unpacked_bytes += len(body)
+                    check_unpacked_size(path, len(data), unpacked_bytes)
+                self._variables.append((kind, body))
+                inner_kind, inner = next(self._elements(body)) if kind == _COMPRESSED else (kind, body)
+                matrices |= self._matrices(inner, None) if inner_kind == _MATRIX else {}
+        except InputError:
+            raise
+        except (ValueError, KeyError, struct.error, zlib.error, StopIteration):
+            raise InputError(Problem("the MAT-file is damaged", fix, str(path))) from None
+        prefixes = [name.removesuffix("bus") for name in matrices if name.rpartition(".")[2] == "bus"]
+        if len(prefixes) > 1 and "mpc." not in prefixes:
+            raise InputError(Problem("it holds several cases", "Name the one to use mpc", str(path)))
+        prefix = prefixes[0] if len(prefixes) == 1 else "mpc."
+        self.tables = {name: matrices[prefix + name] for name in TABLES if prefix + name in matrices}
+
+    def to_bytes(self) -> bytes:
+        pieces = [self._header]
+        for kind, body in self._variables:
+            packed = zlib.compress(body) if kind == _COMPRESSED else bytes(body)
+            pieces += [struct.pack(f"{self._order}II", kind, len(packed)), packed]
+            pieces.append(b"" if kind == _COMPRESSED else bytes(-len(packed) % 8))
+        return b"".join(pieces)
+
+    def _elements(self, data: memoryview) -> Iterator[tuple[int, memoryview]]:
+        position = 0
+        while position < len(data):
+            kind, size = struct.unpack_from(f"{self._order}II", data, position)
+            if kind >> 16:  # up to four bytes share the tag's eight
+                yield kind & 0xFFFF, data[position + 4 : position + 4 + min(kind >> 16, 4)]
+                position += 8
+                continue
+            if kind == 0 or position + 8 + size > len(data):
+                raise ValueError
+            yield kind, data[position + 8 : position + 8 + size]
+            position += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+    def _matrices(self, body: memoryview, field: str | None) -> dict[str, NDArray[Any]]:
+        if not len(body):
+            return {}
+        parts = self._elements(body)
+        flags = struct.unpack_from(f"{self._order}I", next(parts)[1])[0]
+        if flags & 0xFF != _STRUCT_CLASS and flags & 0xFF not in _NUMERIC_CLASSES:
+            return {}
+        shape = np.frombuffer(next(parts)[1], f"{self._order}i4").tolist()
+        name = bytes(next(parts)[1]).decode("latin-1")
+        found: dict[str, NDArray[Any]] = {}
+        if flags & 0xFF == _STRUCT_CLASS and field is None and shape == [1, 1]:
+            width, names = struct.unpack_from(f"{self._order}i", next(parts)[1])[0], bytes(next(parts)[1])
+            for start, (_, part) in zip(range(0, len(names), width), parts, strict=True):
+                found |= self._matrices(
+                    part, f"{name}.{names[start : start + width].split(bytes(1))[0].decode('latin-1')}"
+                )
+        elif flags & 0xFF in _NUMERIC_CLASSES and not flags & _COMPLEX_FLAG and len(shape) == 2:
+            kind, cells = next(parts)
+            found[field or name] = np.frombuffer(cells, self._order + _DTYPES[kind]).reshape(shape, order="F")
+        return found
+
+
+@dataclass(frozen=True)
+class MatOrigin(FileOrigin):
+    data: bytes
+
+    def rewritten(self, network: Network) -> bytes:
+        file = MatFile(self.data, self.path)
+        file.tables["branch"][:, BRANCH["BR_STATUS"] - 1] = network.switches.closed[: len(network.lines)]
+        return file.to_bytes()
+
+
+def read_mat(path: Path) -> Network:
+    data = read_bytes(path)
+    case = {name: table.astype(float) for name, table in MatFile(data, path).tables.items()}
+    return replace(network_from_case(case, path), origin=MatOrigin(path.absolute(), data))

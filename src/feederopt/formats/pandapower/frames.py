@@ -1,0 +1,123 @@
+"""A net's tables as checked columns, whether they came from JSON or from data frames."""
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from feederopt.model.errors import Problem
+from feederopt.model.network import Flags, Floats, Indices
+from feederopt.model.validation import LARGEST_VALUE
+
+
+class Frame:
+    def __init__(
+        self,
+        name: str,
+        index: Sequence[Any],
+        columns: Mapping[str, Sequence[Any]],
+        file: str,
+        problems: list[Problem],
+    ) -> None:
+        self.name, self.index, self.columns, self._file, self._problems = name, index, columns, file, problems
+        self.ids = tuple(str(label) for label in index)
+
+    def __len__(self) -> int:
+        return len(self.index)
+
+    def report(self, rows: Flags, column: str | None, cause: str, fix: str) -> None:
+        self._problems += [
+            Problem(cause, fix, self._file, self.name, element=f"{self.name} {self.ids[row]}", column=column)
+            for row in np.flatnonzero(rows)
+        ]
+
+    def check_index(self) -> None:
+        first_row = {name: row for row, name in reversed(list(enumerate(self.ids)))}
+        repeated = np.array([first_row[name] != row for row, name in enumerate(self.ids)], bool)
+        self.report(repeated, None, "this index is a duplicate", "Give each element its own index")
+
+    def numbers(self, column: str, default: float | None = None, needed: Flags | bool = True) -> Floats:
+        """Without a default, a value must be there wherever it is needed."""
+        if column not in self.columns and default is None and len(self) and np.any(needed):
+            cause = f"the table {self.name} has no column {column}"
+            self._problems.append(
+                Problem(cause, "Save the net with pandapower 2 or 3", self._file, self.name)
+            )
+            default = 1.0
+        cells = self.columns.get(column)
+        values = (
+            np.full(len(self), np.nan)
+            if cells is None
+            else np.array([_number(cell) for cell in cells], float)
+        )
+        if default is not None:
+            values[np.isnan(values)] = default
+        wrong = np.abs(values) > LARGEST_VALUE if default is not None else ~(np.abs(values) <= LARGEST_VALUE)
+        self.report(wrong & needed, column, "the value is missing, or not a finite number", "Give a number")
+        return np.where(wrong, 1.0, values)
+
+    def positive(self, column: str, default: float | None = None, needed: Flags | bool = True) -> Floats:
+        values = self.numbers(column, default, needed)
+        self.report((values <= 0) & needed, column, "the value is not above zero", "Give a positive value")
+        return np.where(values <= 0, 1.0, values)
+
+    def limit(self, column: str) -> Floats:
+        """NaN for none, which pandapower nets also write as zero or infinity."""
+        cells = self.columns.get(column, [None] * len(self))
+        unlimited = np.array([isinstance(cell, float) and cell == math.inf for cell in cells], bool)
+        values = self.numbers(column, np.nan, ~unlimited)
+        return np.where(unlimited | (values == 0), np.nan, values)
+
+    def flags(self, column: str, default: bool | None = None) -> Flags:
+        return np.asarray(self.numbers(column, default) != 0)
+
+    def texts(self, column: str) -> np.typing.NDArray[np.object_]:
+        cells = self.columns.get(column, [None] * len(self))
+        return np.array([cell if isinstance(cell, str) else "" for cell in cells], object)
+
+    def rows_in(self, other: "Frame", column: str, needed: Flags | bool = True) -> Indices:
+        """The row of the other table that each value names, or -1."""
+        row_of = {_number(label): row for row, label in enumerate(other.index)}
+        rows = np.array(
+            [row_of.get(label, -1) for label in self.numbers(column, None, needed).tolist()], np.int64
+        )
+        self.report(
+            (rows < 0) & needed, column, f"there is no such {other.name}", "Correct it, or remove the element"
+        )
+        return rows
+
+
+def _number(cell: Any) -> float:
+    """NaN for nothing, and infinity for what is not a number."""
+    if cell is None:
+        return math.nan
+    is_number = isinstance(cell, int | float | Real)
+    return float(cell) if is_number and not abs(cell) > 1e300 else math.inf
+
+
+class Net:
+    """The tables and the plain values of a net. Problems gather in `problems`."""
+
+    def __init__(self, file: str) -> None:
+        self.file = file
+        self.values: dict[str, Any] = {}
+        self.frames: dict[str, Frame] = {}
+        self.problems: list[Problem] = []
+        self.notes: list[str] = []
+
+    def add(self, name: str, index: Sequence[Any], columns: Mapping[str, Sequence[Any]]) -> None:
+        self.frames[name] = Frame(name, index, columns, self.file, self.problems)
+
+    def __getitem__(self, name: str) -> Frame:
+        return self.frames.get(name) or Frame(name, [], {}, self.file, self.problems)
+
+    def option(self, name: str, default: Any) -> Any:
+        """A power-flow option that is stored with the net."""
+        options = self.values.get("user_pf_options")
+        return options.get(name, default) if isinstance(options, dict) else default
+
+
+def is_result(table: str) -> bool:
+    return table.startswith(("res_", "_"))

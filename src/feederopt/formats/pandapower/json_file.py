@@ -1,0 +1,139 @@
+"""The file that `pandapower.to_json` writes: JSON whose tables are JSON again, inside strings."""
+
+import json
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from feederopt.formats.files import FileOrigin, Text, read_text
+from feederopt.formats.pandapower.frames import Net, is_result
+from feederopt.formats.pandapower.reader import network_from_net, switch_states
+from feederopt.model.errors import InputError, Problem
+from feederopt.model.network import Network
+
+# A tree of keys and list positions whose leaves are the new values.
+Edits = dict[str | int, Any]
+
+_GAP = re.compile(r"[\s,:]*")
+
+
+@dataclass(frozen=True)
+class JsonOrigin(FileOrigin):
+    content: Text
+
+    def rewritten(self, network: Network) -> bytes:
+        document = _parse(self.content.text, self.path)
+        net = _net(document, self.path)
+        table, column, changes = switch_states(net, network)
+        frame = net[table]
+        edits: Edits
+        if _tables(document, self.path)[table].get("orient", "split") == "split":
+            position = list(frame.columns).index(column)
+            edits = {"data": {row: {position: state} for row, state in changes.items()}}
+        else:
+            edits = {column: {frame.ids[row]: state for row, state in changes.items()}}
+        edits = {table: {"_object": edits}}
+        return self.content.encode(
+            _edited(self.content.text, {"_object": edits} if "_object" in document else edits)
+        )
+
+
+def read_json(path: Path) -> Network:
+    content = read_text(path)
+    network = network_from_net(_net(_parse(content.text, path), path), path.stem)
+    return replace(network, origin=JsonOrigin(path.absolute(), content))
+
+
+def _parse(value: Any, path: Path, what: str = "the file") -> dict[str, Any]:
+    fix = "Save the net again with pandapower.to_json, without encryption"
+    try:
+        parsed = json.loads(value) if isinstance(value, str) else value
+    except RecursionError:
+        raise InputError(Problem(f"{what} is nested too deeply", fix, str(path))) from None
+    except ValueError as error:
+        raise InputError(Problem(f"{what} is not valid JSON: {error}", fix, str(path))) from None
+    if not isinstance(parsed, dict):
+        raise InputError(Problem(f"{what} is not what pandapower writes", fix, str(path)))
+    return parsed
+
+
+def _tables(document: dict[str, Any], path: Path) -> dict[str, Any]:
+    return _parse(document.get("_object", document), path, "the net")
+
+
+def _net(document: dict[str, Any], path: Path) -> Net:
+    net = Net(str(path))
+    for name, value in _tables(document, path).items():
+        if not isinstance(value, dict) or value.get("_class") not in ("DataFrame", "GeoDataFrame"):
+            # Some versions wrap NumPy's numbers with the name of their class.
+            net.values[name] = value.get("_object", value) if isinstance(value, dict) else value
+        elif not is_result(name) and value["_class"] == "DataFrame":
+            table = _parse(value.get("_object"), path, f"the table {name}")
+            try:
+                net.add(
+                    name, *(_split(table) if value.get("orient", "split") == "split" else _by_column(table))
+                )
+            except (KeyError, TypeError, ValueError, AttributeError):
+                cause = f"the table {name} does not have the same columns in every row"
+                raise InputError(
+                    Problem(cause, "Save the net again with pandapower.to_json", str(path))
+                ) from None
+    for name in net.values.keys() & {
+        "bus",
+        "line",
+        "trafo",
+        "switch",
+        "load",
+        "sgen",
+        "ext_grid",
+        "shunt",
+        "gen",
+        "storage",
+    }:
+        raise InputError(
+            Problem(f"{name} is not stored as a table", "Save the net with pandapower 2 or 3", str(path))
+        )
+    return net
+
+
+def _split(table: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    index, names, rows = list(table["index"]), [str(name) for name in table["columns"]], table["data"]
+    if (
+        len(rows) != len(index)
+        or len(set(names)) != len(names)
+        or not all(isinstance(row, list) for row in rows)
+    ):
+        raise ValueError
+    return index, dict(zip(names, zip(*rows, strict=True) if rows else [()] * len(names), strict=True))
+
+
+def _by_column(table: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
+    labels = list(next(iter(table.values()), {}))
+    return [int(label) for label in labels], {
+        name: [cells[label] for label in labels] for name, cells in table.items()
+    }
+
+
+def _edited(text: str, edits: Edits | bool) -> str:
+    """JSON text with some values replaced, and every other character as it was."""
+    if isinstance(edits, bool):
+        return json.dumps(edits)
+    if text.lstrip().startswith('"'):
+        return json.dumps(_edited(json.loads(text), edits), ensure_ascii=text.isascii())
+    decode = json.JSONDecoder().raw_decode
+    is_object, position = text.lstrip().startswith("{"), len(text) - len(text.lstrip()) + 1
+
+    def skip_gap(start: int) -> int:
+        gap = _GAP.match(text, start)
+        return gap.end() if gap else start
+
+    pieces, copied, count = [], 0, 0
+    while text[position := skip_gap(position)] not in "]}":
+        key, position = decode(text, position) if is_object else (count, position)
+        start = skip_gap(position)
+        position, count = decode(text, start)[1], count + 1
+        if key in edits:
+            pieces += [text[copied:start], _edited(text[start:position], edits[key])]
+            copied = position
+    return "".join([*pieces, text[copied:]])

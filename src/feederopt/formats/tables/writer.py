@@ -1,0 +1,103 @@
+"""Any network as fresh tables, if tables can hold it."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from feederopt.formats.results import Rows
+from feederopt.formats.tables.columns import ABOUT, BUSES, LINES, Layout
+from feederopt.formats.tables.reader import FORMAT_VERSION, TableExtras
+from feederopt.model.errors import Problem, listing, raise_if_any
+from feederopt.model.network import Network
+from feederopt.model.validation import suppliable_buses
+
+
+def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
+    """The rows of each table, and notes on what now reads differently."""
+    raise_if_any(list(_beyond_tables(network)))
+    buses, loads, lines, switches = network.buses, network.loads, network.lines, network.switches
+    extras = getattr(network.origin, "extras", None)
+    carried = extras.carried if isinstance(extras, TableExtras) else {}
+    profile = np.full(len(buses), "", object)
+    profile[loads.bus] = loads.profile
+    bus_ids = np.array(buses.id, object)
+    switchable = network.lines_opened_by(switches.operable) & ~network.held_open
+    bus_columns = {
+        **{"bus": bus_ids, "vn_kv": buses.vn_kv, "source": buses.source.astype(int)},
+        **{"p_kw": network.per_bus(loads.p_kw), "q_kvar": network.per_bus(loads.q_kvar)},
+        **{name: getattr(buses, name) for name in ("customers", "v_min_pu", "v_max_pu", "x", "y")},
+        **{"v_set_pu": np.where(buses.source, buses.v_set_pu, np.nan), "profile": profile},
+    }
+    line_columns = {
+        **{
+            "line": np.array(lines.id, object),
+            "from_bus": bus_ids[lines.from_bus],
+            "to_bus": bus_ids[lines.to_bus],
+        },
+        **{"r_ohm": lines.r_ohm, "x_ohm": lines.x_ohm},
+        **{
+            "closed": (~network.lines_opened_by(~switches.closed)).astype(int),
+            "switchable": switchable.astype(int),
+        },
+        **{name: getattr(lines, name) for name in LINES.kinds if name not in (*LINES.required, "switchable")},
+    }
+    tables = {
+        "buses": _rows(BUSES, bus_columns, carried.get("buses", {})),
+        "lines": _rows(LINES, line_columns, carried.get("lines", {})),
+    }
+    about = [
+        (key, limit) for key in ("max_saidi", "max_saifi") if (limit := getattr(network, key)) is not None
+    ]
+    about += [("note", note) for note in (extras.stored_notes if isinstance(extras, TableExtras) else ())]
+    if about:
+        tables[ABOUT.name] = [
+            {"key": key, "value": value} for key, value in [("format", FORMAT_VERSION), *about]
+        ]
+    notes = []
+    if any(
+        name and name != lines.id[line]
+        for name, line in zip(switches.id, switches.line.tolist(), strict=True)
+    ):
+        notes.append("In tables a line is its own switch, so switches now go by the ids of their lines.")
+    if not np.allclose(network.demand_kw, np.maximum(bus_columns["p_kw"], 0)):
+        notes.append("Tables hold each bus's load less its generation, so ENS counts only that net load.")
+    return tables, notes
+
+
+def _rows(layout: Layout, columns: Mapping[str, Any], carried: Mapping[str, list[Any]]) -> Rows:
+    cells = {
+        name: [None if cell != cell or cell == "" else cell for cell in values.tolist()]
+        for name, values in columns.items()
+    }
+    cells = {
+        name: values
+        for name, values in cells.items()
+        if name in layout.required or any(cell is not None for cell in values)
+    }
+    cells |= carried
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+
+def _beyond_tables(network: Network) -> Iterator[Problem]:
+    buses, loads, lines = network.buses, network.loads, network.lines
+    shares = np.abs(
+        [loads.p_current_share, loads.q_current_share, loads.p_impedance_share, loads.q_impedance_share]
+    )
+    found = {
+        "transformers": lines.ids_at(lines.transformer),
+        "the charging or conductance of lines": lines.ids_at(
+            ((lines.y_from_us != 0) | (lines.y_to_us != 0)) & ~lines.transformer
+        ),
+        "loading limits other than 100% on lines": lines.ids_at(np.abs(lines.max_loading_percent - 100) > 0),
+        "shunts and voltage-dependent loads": loads.ids_at(
+            shares.any(axis=0) & ((loads.p_kw != 0) | (loads.q_kvar != 0))
+        ),
+        "generators that hold the voltage of buses": buses.ids_at(buses.held),
+        "source angles at buses": buses.ids_at(buses.angle_set_deg != 0),
+        "buses that nothing can supply": buses.ids_at(~suppliable_buses(network)),
+    }
+    for what, ids in found.items():
+        if ids:
+            fix = "Keep the network in its own format, which every command reads, or remove them there first"
+            yield Problem(f"tables cannot hold {what}: {listing(ids, 5)}", fix, network.name)

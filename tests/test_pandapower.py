@@ -1,0 +1,275 @@
+import copy
+import itertools
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandapower as pp
+import pytest
+from commands import run, run_json
+from pandapower_checks import assert_agrees, example, loss_kw, solve
+
+import feederopt
+from feederopt import InputError, Study
+from feederopt.evaluation.scoring import build_task
+from feederopt.solvers.encodings import TreeEncoding
+
+# The losses that a branch exchange around runpp reaches, in kW.
+BRANCH_EXCHANGE = {
+    "oberrhein": 946.462,
+    "cigre": 164.284,
+    "1-MV-rural--0-sw": 154.776,
+    "1-MV-urban--0-sw": 247.849,
+}
+OTHERS = [
+    "case33bw",
+    "oberrhein_substations",
+    "schutterwald",
+    "1-MV-semiurb--0-sw",
+    "1-MV-comm--0-sw",
+    "1-MVLV-urban-all-0-sw",
+]
+
+
+@pytest.mark.parametrize("name", [*BRANCH_EXCHANGE, *OTHERS])
+def test_example_nets_agree_as_given_after_output_and_at_random(name, tmp_path):
+    net = copy.deepcopy(example(name))
+    pp.to_json(net, tmp_path / "net.json")
+    network = feederopt.read(tmp_path / "net.json")
+    assert_agrees(feederopt.evaluate(network), net)
+
+    result = feederopt.optimize(network, time_limit=None if name in BRANCH_EXCHANGE else 0.5)
+    assert result.after.loss_kw < BRANCH_EXCHANGE.get(name, np.inf) + 1e-3
+    feederopt.write(network, tmp_path / "best.json", result.configuration)
+    assert_agrees(result.after, pp.from_json(tmp_path / "best.json"))
+    feederopt.write(feederopt.read(tmp_path / "best.json"), tmp_path / "back.json", network.configuration)
+    assert (tmp_path / "back.json").read_bytes() == (tmp_path / "net.json").read_bytes()
+
+    task = build_task(network, Study())
+    encoding = TreeEncoding(task)
+    points = np.random.default_rng(0).uniform(0.3, 0.7, (12, encoding.dimensions))
+    states = (
+        feederopt.evaluate(network, task.circuit.open_switches(ties)) for ties in encoding.decode(points)
+    )
+    usable = list(
+        itertools.islice((state for state in states if state.converged and state.min_voltage_pu > 0.6), 2)
+    )
+    assert len(usable) == 2
+    for state in usable:
+        assert_agrees(state, feederopt.switched(net, state.open))
+
+
+def ring():
+    """A transformer from bus 0, and a ring of cables 1-2-3-4-1 with a switch at each end, open at switch 3."""
+    net = pp.create_empty_network()
+    pp.create_buses(net, 5, [110, 20, 20, 20, 20])
+    pp.create_ext_grid(net, 0, 1.02, va_degree=10)
+    pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV", tap_pos=-2)
+    for start, end in ((1, 2), (2, 3), (3, 4), (4, 1)):
+        line = pp.create_line(net, start, end, 2.0 + start, "NA2XS2Y 1x185 RM/25 12/20 kV")
+        for bus in (start, end):
+            pp.create_switch(net, bus, line, "l", closed=len(net.switch) != 3)
+    pp.create_loads(net, [2, 3, 4], [1.0, 2.0, 1.5], [0.3, 0.5, 0.2])
+    return net
+
+
+def setting(table, row=0, **values):
+    def change(net):
+        for column, value in values.items():
+            net[table].loc[row, column] = value
+
+    return change
+
+
+def coupled_bus(net, **switch):
+    bus = pp.create_bus(net, 20)
+    pp.create_load(net, bus, 0.4, 0.1, const_z_p_percent=60)
+    return pp.create_switch(net, 3, bus, "b", **switch)
+
+
+def upstream_mesh(net):
+    first, second = pp.create_buses(net, 2, 110)
+    pp.create_ext_grid(net, second, 1.01, va_degree=9)
+    for ends in ((0, first), (first, second), (second, 0)):
+        pp.create_line(net, *ends, 20, "149-AL1/24-ST1A 110.0")
+    pp.create_transformer(net, first, 1, "40 MVA 110/20 kV")
+
+
+FEATURES = {
+    "parallel and conductance": setting("line", parallel=2, df=0.7, g_us_per_km=3.0),
+    "tap on the low side": setting("trafo", tap_side="lv", tap_pos=3, vn_lv_kv=21.0, parallel=2, df=0.2),
+    "tap with an angle": setting("trafo", tap_step_degree=30.0),
+    "ideal shifter": setting("trafo", tap_changer_type="Ideal"),
+    "tap without a type": setting("trafo", tap_changer_type=None),
+    "second tap": setting(
+        "trafo",
+        tap2_changer_type="Ratio",
+        tap2_side="lv",
+        tap2_pos=1,
+        tap2_neutral=0,
+        tap2_step_percent=2,
+        tap2_step_degree=0,
+    ),
+    "uneven leakage": setting(
+        "trafo", leakage_resistance_ratio_hv=0.2, leakage_reactance_ratio_hv=0.7, i0_percent=2.0
+    ),
+    "stored options": lambda net: pp.set_user_pf_options(net, trafo_model="pi", trafo_loading="power"),
+    "unequal parallel transformers": lambda net: pp.create_transformer(
+        net, 0, 1, "40 MVA 110/20 kV", tap_pos=1
+    ),
+    "spare transformer": lambda net: pp.create_switch(
+        net, 1, pp.create_transformer(net, 0, 1, "40 MVA 110/20 kV"), "t", False
+    ),
+    "meshed upstream": upstream_mesh,
+    "zip": setting("load", const_z_p_percent=30, const_i_p_percent=20, const_z_q_percent=70, scaling=1.4),
+    "mixed zip and sgen": lambda net: (
+        pp.create_load(net, 2, 0.5, const_i_p_percent=100),
+        pp.create_sgen(net, 2, 3, 1, scaling=0.8),
+    ),
+    "storage, ward and motor": lambda net: (
+        pp.create_storage(net, 2, -1, 5),
+        pp.create_ward(net, 3, 0.2, 0.1, 0.3, -0.4),
+        pp.create_motor(net, 4, 0.5, 0.85, 92, loading_percent=70),
+    ),
+    "shunts": lambda net: (
+        pp.create_shunt(net, 3, -0.8, 0.01, vn_kv=21, step=2, max_step=2),
+        pp.create_shunt(net, 2, 0.3),
+    ),
+    "generators": lambda net: (
+        pp.create_gen(net, 3, 1.0, 1.02),
+        pp.create_gen(net, 4, 0.5, 1.025),
+        pp.create_gen(net, 2, 0.2, 1.03),
+    ),
+    "coupler": coupled_bus,
+    "bus behind an open coupler": lambda net: coupled_bus(net, closed=False),
+    "open at both ends": setting("switch", 2, closed=False),
+    "line out of service": setting("line", 1, in_service=False),
+    "bus out of service": setting("bus", 3, in_service=False),
+    "load out of service": setting("load", in_service=False),
+    "sixty hertz": lambda net: net.update(f_hz=60.0),
+}
+
+
+@pytest.mark.parametrize("feature", FEATURES)
+def test_each_feature_agrees_before_and_after(feature, tmp_path):
+    net = ring()
+    FEATURES[feature](net)
+    pp.to_json(net, tmp_path / "net.json")
+    result = feederopt.optimize(tmp_path / "net.json")
+    assert feederopt.evaluate(net).loss_kw == pytest.approx(result.before.loss_kw, rel=1e-9)
+    assert feederopt.optimize(net, method="anneal").after.open == result.after.open
+    assert_agrees(result.after, feederopt.switched(net, result.configuration))
+    assert_agrees(result.before, net)
+
+
+def test_the_search_chooses_the_end_of_the_line():
+    losses = {str(switch): loss_kw(solve(feederopt.switched(ring(), [switch]))) for switch in range(8)}
+    result = feederopt.optimize(ring())
+    assert len({round(loss, 6) for loss in losses.values()}) == result.radial_configurations == 8
+    assert result.after.open == (min(losses, key=losses.get),)
+
+
+def test_the_study_frees_bus_switches():
+    net = ring()
+    coupler = pp.create_switch(net, 1, 3, "b", closed=False)
+    assert str(coupler) in feederopt.optimize(net).after.open
+    assert feederopt.evaluate(net, [2]).open == ("2", str(coupler))
+    freed = feederopt.optimize(net, Study(operable_switches=["line", "bus"]))
+    assert str(coupler) not in freed.after.open
+    assert_agrees(freed.after, feederopt.switched(net, freed.after.open))
+
+
+def edited_tables(net, edit):
+    document = json.loads(pp.to_json(net))
+    tables = {
+        name: json.loads(table["_object"])
+        for name, table in document["_object"].items()
+        if name in ("trafo", "load")
+    }
+    edit(document, tables)
+    for name, table in tables.items():
+        document["_object"][name]["_object"] = json.dumps(table)
+    return document
+
+
+def test_a_file_of_version_2(tmp_path):
+    net = ring()
+    net.load[["const_z_p_percent", "const_z_q_percent"]] = 40.0
+
+    def to_version_2(document, tables):
+        document["_object"]["version"] = "2.14.0"
+        tables["load"]["columns"] = [
+            name.replace("_p_percent", "_percent").replace("_q_", "_unused_")
+            for name in tables["load"]["columns"]
+        ]
+        position = tables["trafo"]["columns"].index("tap_changer_type")
+        tables["trafo"]["columns"][position], tables["trafo"]["data"][0][position] = (
+            "tap_phase_shifter",
+            False,
+        )
+
+    (tmp_path / "old.json").write_text(json.dumps(edited_tables(net, to_version_2)))
+    assert_agrees(feederopt.evaluate(tmp_path / "old.json"), net)
+
+
+def test_nothing_that_a_file_names_is_imported(tmp_path):
+    document = json.loads(pp.to_json(ring()))
+    document["_object"]["extra"] = {"_module": "this", "_class": "s", "_object": "{}"}
+    (tmp_path / "net.json").write_text(json.dumps(document))
+    code = "import sys, feederopt; feederopt.read(sys.argv[1])\n"
+    code += "assert not {'this', 'pandapower', 'pandas'} & set(sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code, tmp_path / "net.json"]).returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda net: pp.create_impedance(net, 2, 4, 0.1, 0.1, 1), "impedance elements are not modelled"),
+        (lambda net: pp.create_asymmetric_load(net, 2, 0.1), "asymmetric_load elements"),
+        (setting("trafo", tap_dependency_table=True), "trafo 0, column tap_dependency_table"),
+        (
+            lambda net: pp.set_user_pf_options(net, consider_line_temperature=True),
+            "consider_line_temperature",
+        ),
+        (setting("line", 2, to_bus=77), "line 2, column to_bus: there is no such bus"),
+        (setting("line", 2, r_ohm_per_km=-1.0), "line 2: its r_ohm of -5 is negative"),
+        (setting("load", 1, p_mw=np.nan), "load 1, column p_mw"),
+        (setting("ext_grid", in_service=False), "no source"),
+        (lambda net: pp.create_ext_grid(net, 0, 1.0), "another voltage"),
+    ],
+)
+def test_what_is_not_modelled_is_refused_by_name(change, message):
+    net = ring()
+    change(net)
+    with pytest.raises(InputError, match=message):
+        feederopt.read(net)
+
+
+def test_a_pickle_is_refused_with_the_reason(tmp_path):
+    pp.to_pickle(ring(), str(tmp_path / "net.p"))
+    assert "can run any code" in run("evaluate", tmp_path / "net.p", exit_code=2).stderr
+
+
+def test_reliability_from_columns_or_from_declared_assumptions():
+    net = ring()
+    study = Study(assumed_failure_rate_per_km=0.1, assumed_repair_h=2, assumed_customers_per_kw=0.01)
+    assumed = feederopt.evaluate(net, study=study)
+    # Buses 2, 3 and 4 are 3, 11 and 6 km from the busbar; the stub of line 1 is on nobody's path.
+    assert assumed.saifi == pytest.approx(0.1 * (10 * 3 + 20 * 11 + 15 * 6) / 45)
+    assert "assumed" in assumed.notes[0] and "0.1 faults a year per km" in assumed.notes[0]
+    net.line["failure_rate"], net.line["repair_h"], net.load["customers"] = (
+        net.line.length_km / 10,
+        2,
+        [10, 20, 15],
+    )
+    assert feederopt.evaluate(net).saidi == pytest.approx(assumed.saidi)
+
+
+def test_convert_keeps_a_plain_net_and_refuses_to_drop_anything(tmp_path):
+    pp.to_json(example("case33bw"), tmp_path / "plain.json")
+    run("convert", tmp_path / "plain.json", tmp_path / "plain.xlsx")
+    assert run_json("optimize", tmp_path / "plain.xlsx")["after"]["open"] == ["6", "8", "13", "31", "36"]
+    pp.to_json(ring(), tmp_path / "ring.json")
+    message = run("convert", tmp_path / "ring.json", tmp_path / "ring", exit_code=2).stderr
+    assert "transformers: trafo:0" in message and "charging" in message and not (tmp_path / "ring").exists()
