@@ -32,7 +32,7 @@ def voltages_kv(buses, closed_lines):
     for _ in range(600):
         previous = voltage[free]
         voltage[free] = -impedance @ (np.conj(power_mva / previous) + from_sources)
-        if np.abs(voltage[free] - previous).max() < 1e-12:
+        if np.abs(voltage[free] - previous).max(initial=0) < 1e-12:
             return dict(zip(index, voltage, strict=True))
     return None
 
@@ -75,7 +75,7 @@ def figures(buses, lines, open_ids):
     return found | {
         "loss": loss_kw,
         "voltage": deviation_kv,
-        "balance": 100 * max(loadings),
+        "balance": 100 * max(loadings, default=0),
         "loadings": np.array(loadings),
         "voltages_pu": np.array([abs(voltage[bus["bus"]]) / bus["vn_kv"] for bus in buses]),
         **{

@@ -73,7 +73,7 @@ def test_the_table_shows_what_to_do_and_why():
         "1,072.053",
         "678.981",
         "of outage time",
-        "Close: 35, 36, 37",
+        "Close: 37, 36, 35",
     ):
         assert expected in text
 

@@ -61,7 +61,7 @@ def test_example_nets_agree_as_given_after_output_and_at_random(name, tmp_path):
 
 
 def ring():
-    """A transformer from bus 0, and a ring of cables 1-2-3-4-1 with a switch at each end, open at switch 3."""
+    """A transformer, and a ring of cables 1-2-3-4-1 with a switch at each end, open at switch 3."""
     net = pp.create_empty_network()
     pp.create_buses(net, 5, [110, 20, 20, 20, 20])
     pp.create_ext_grid(net, 0, 1.02, va_degree=10)

@@ -57,6 +57,91 @@ def test_both_methods_find_the_best_state_for_every_objective(seed):
                 assert result.operations == min(state["operations"] for state in equals), (goal, method)
 
 
+@pytest.mark.parametrize("seed", range(80))
+def test_locks_outages_and_operation_limits_equal_brute_force(seed):
+    buses, lines = random_rows(seed, 12, 5)
+    random = np.random.default_rng(seed)
+    out, locked = (lines[row] for row in random.choice(len(lines), 2, replace=False))
+    outage = [out["line"]] * (seed % 2)
+    settings = {"lock": [locked["line"]], "outage": outage, "operation_cost": random.choice([0, 0, 2.0])}
+    settings["max_operations"] = cap = [None, 2, 3, 4][seed // 2 % 4]
+    usable = [
+        line | {"switchable": line["switchable"] and line is not locked}
+        for line in lines
+        if line["line"] not in outage
+    ]
+    usable = [line for line in usable if line["closed"] or line["switchable"]]
+    supplied = {bus["bus"] for bus in buses if bus["source"]}
+    for line in usable * len(buses):
+        supplied |= (
+            {line["from_bus"], line["to_bus"]} if supplied & {line["from_bus"], line["to_bus"]} else set()
+        )
+    states = naive.all_radial(
+        [bus for bus in buses if bus["bus"] in supplied],
+        [line for line in usable if line["from_bus"] in supplied],
+    )
+    if not states:
+        pytest.skip("the lock closes a loop for good, which the naive reference cannot solve")
+    allowed = [state for state in states if state["operations"] <= (math.inf if cap is None else cap)]
+    values = [
+        state["loss"] + settings["operation_cost"] * state["operations"]
+        for state in allowed
+        if naive.violation(state) == 0
+    ]
+    for method in ("exhaustive", "anneal", "lmaeo"):
+        population = {"agents": 60, "iterations": 15} if method == "lmaeo" else {}
+        result = feederopt.optimize(
+            read_rows(buses, lines), Study(objective="loss", **settings), method=method, **population
+        )
+        assert set(result.after.unsupplied) == {bus["bus"] for bus in buses} - supplied
+        assert result.after.unsupplied_customers == sum(
+            bus["customers"] for bus in buses if bus["bus"] not in supplied
+        )
+        assert set(outage) <= set(result.after.open) and locked["line"] not in [
+            step.switch for step in result.switching
+        ]
+        assert result.after.feasible == bool(values)
+        assert not allowed or cap is None or result.operations <= cap
+        assert not values or result.after.objective_value == pytest.approx(min(values), rel=1e-7), method
+
+
+@pytest.mark.parametrize("seed", range(25))
+def test_the_gain_curve_equals_brute_force(seed):
+    rows = random_rows(seed, 14, 5)
+    feasible = [state for state in naive.all_radial(*rows) if naive.violation(state) == 0]
+    result = feederopt.optimize(read_rows(*rows), objective="loss", gain_curve=True)
+    assert result.gain_curve[-1].operations == result.operations
+    for point in result.gain_curve:
+        losses = [state["loss"] for state in feasible if state["operations"] <= point.operations]
+        assert (point.feasible, point.proven) == (bool(losses), True)
+        assert not losses or point.objective_value == pytest.approx(min(losses), rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_an_order_within_the_limits_is_found_whenever_one_exists(seed):
+    buses, lines = random_rows(seed, 12, 5)
+    states = [state for state in naive.all_radial(buses, lines) if "loss" in state]
+    if not states:
+        pytest.skip("no state has a power flow")
+    start = min(states, key=lambda state: (naive.violation(state) > 0, -state["loss"]))
+    lines = [line | {"closed": int(line["line"] not in start["open"])} for line in lines]
+    limit = {"v_min_pu": min(start["voltages_pu"].min(), 1) - 1e-4}
+    result = feederopt.optimize(read_rows(buses, lines), Study(objective="saidi", **limit))
+    target, within = (
+        frozenset(result.after.open),
+        {state["open"] for state in states if naive.violation(state, **limit) == 0},
+    )
+    reached = {start["open"]}
+    for left in reversed(range(len(start["open"] - target))):
+        reached = {
+            state
+            for state in within
+            if len(state - target) == left
+            and any(len(state - last) == 1 and state - last <= target for last in reached)
+        }
+    assert result.sequence_within_limits == (target in reached)
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_enumeration_visits_each_radial_state_once(seed):
     rows = random_rows(seed, most_ties=5)

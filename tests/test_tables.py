@@ -71,6 +71,7 @@ BAD_INPUT = {
     "negative": (BUSES, LINES.replace("0.6", "-0.6"), "row 3, line 2, column r_ohm: -0.6 is negative"),
     "zero rating": (BUSES, with_column(LINES, "max_i_a", 1, 0, "", 1), "column max_i_a: 0 is not above zero"),
     "no source": (BUSES.replace("10,1", "10,0"), LINES, "no bus is a source"),
+    "total row": (BUSES + "Total,40,1,1800.5,190\n", LINES, "bus Total: it has no line, and the load of all"),
     "island": (BUSES + "D,10,0,1,1\n", LINES, "no switching can supply bus D"),
     "two levels": (BUSES + "D,20,0,1,1\n", LINES + "5,C,D,1,1,1\n", "line 5: it joins two voltage levels"),
     "one bus twice": (BUSES, LINES + "5,C,C,1,1,0\n", "both ends are at bus C"),

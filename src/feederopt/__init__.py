@@ -7,8 +7,9 @@ from feederopt.api import cases, convert, evaluate, optimize, read, read_study, 
 from feederopt.metaheuristics.minimize import Minimum, minimize
 from feederopt.model.errors import FeederoptError, InputError
 from feederopt.model.network import Configuration, Network
-from feederopt.model.result import Evaluation, Interrupted, Result
+from feederopt.model.result import Evaluation
 from feederopt.model.study import Study
+from feederopt.outcome import Interrupted, Result
 from feederopt.reproduction import reproduce
 from feederopt.version import __version__
 

@@ -9,8 +9,9 @@ from typing import Any, TypeVar, cast
 
 from feederopt.model.errors import InputError, Problem, choice_problems, count_problems, raise_if_any
 from feederopt.model.network import Configuration, Network
-from feederopt.model.result import Evaluation, Interrupted, Progress, Result
+from feederopt.model.result import Evaluation, Progress
 from feederopt.model.study import Study, overridden
+from feederopt.outcome import Result
 from feederopt.solvers.methods import METHODS, settle_population
 
 PathLike = str | os.PathLike[str]
@@ -115,6 +116,7 @@ def optimize(
     seed: int = 0,
     time_limit: float | None = None,
     threads: int | None = None,
+    gain_curve: bool = False,
     agents: int | None = None,
     iterations: int | None = None,
     encoding: str | None = None,
@@ -125,6 +127,7 @@ def optimize(
     """Find the best radial configuration. Check `status` before you use it.
 
     `time_limit` is in seconds. `threads` defaults to all cores and does not change the answer.
+    `gain_curve` also searches for the best answer with 2, 4, 6, ... operations.
     `agents`, `iterations` and `encoding` are for the population methods, and the memory for `lmaeo`.
     Ctrl-C raises Interrupted, a KeyboardInterrupt that holds the best result so far.
     """
@@ -139,37 +142,12 @@ def optimize(
     raise_if_any(_search_problems(method, seed, time_limit, threads) + problems)
     network, study = _network(network), _study(study, objective)
 
-    from feederopt.evaluation.figures import evaluate_ties
     from feederopt.evaluation.scoring import build_task
-    from feederopt.operations.sequence import switching
+    from feederopt.optimization import run_optimization
     from feederopt.solvers.run import Run
-    from feederopt.solvers.search import search
 
-    task = build_task(network, study)
-    start = evaluate_ties(task, task.circuit.start_ties)
-    run = Run(task, int(threads or cores()), time_limit or math.inf, progress)
-    verdict = search(run, method, int(seed), population)
-    seconds = run.seconds
-    after = evaluate_ties(task, run.best.ties)
-    is_optimal = verdict.status == "optimal"
-    result = Result(
-        status=verdict.status,
-        method=verdict.method,
-        seed=int(seed),
-        lower_bound=after.objective_value if is_optimal else None,
-        gap=0.0 if is_optimal else None,
-        evaluations=run.evaluations,
-        radial_configurations=verdict.radial_configurations,
-        seconds=seconds,
-        stopped_by=run.stopped_by,
-        before=start if task.circuit.given_is_radial else None,
-        after=after,
-        switching=switching(task.circuit, run.best.ties),
-        notes=after.notes + verdict.notes,
-    )
-    if run.stopped_by == "interrupt":
-        raise Interrupted(result)
-    return result
+    run = Run(build_task(network, study), int(threads or cores()), time_limit or math.inf, progress)
+    return run_optimization(run, method, int(seed), population, gain_curve)
 
 
 def _network(network: Network | Source) -> Network:

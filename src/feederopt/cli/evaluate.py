@@ -19,12 +19,15 @@ def evaluate(
     max_saidi: options.MaxSaidi = None,
     max_saifi: options.MaxSaifi = None,
     reliability: options.Reliability = None,
+    outage: options.Outage = None,
     as_json: options.Json = False,
 ) -> None:
     """Show the figures of one configuration."""
     with console.exit_on_errors(as_json):
         limits = {"v_min_pu": v_min, "v_max_pu": v_max, "max_saidi": max_saidi, "max_saifi": max_saifi}
-        study = options.study_from(study_file, objective=objective, reliability=reliability, **limits)
+        study = options.study_from(
+            study_file, objective=objective, reliability=reliability, outage=outage, **limits
+        )
         network = api.read(source)
         with console.announce_compiling():
             evaluation = api.evaluate(

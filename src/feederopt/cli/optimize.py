@@ -5,8 +5,9 @@ import typer
 
 from feederopt import api
 from feederopt.cli import console, options
+from feederopt.model.errors import InputError, Problem
 from feederopt.model.network import Network
-from feederopt.model.result import Interrupted, Result
+from feederopt.outcome import Interrupted, Result
 from feederopt.report.terminal import result_view
 from feederopt.solvers.methods import METHODS
 
@@ -35,20 +36,37 @@ def optimize(
     max_saidi: options.MaxSaidi = None,
     max_saifi: options.MaxSaifi = None,
     reliability: options.Reliability = None,
+    lock: options.Lock = None,
+    outage: options.Outage = None,
+    max_operations: options.MaxOperations = None,
+    gain_curve: Annotated[
+        bool, typer.Option("--gain-curve", help="Also find the best with 2, 4, 6, ... operations.")
+    ] = False,
     output: Annotated[
         Path | None, typer.Option(metavar="NETWORK", help="Write the network with its new switch states.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Write a report, with the gain curve.")
+    ] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="PATH", help="Write result tables: a folder or .xlsx.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
     """Find the best switches to open."""
-    from feederopt.formats.dispatch import check_target
-
     with console.exit_on_errors(as_json):
         limits = {"v_min_pu": v_min, "v_max_pu": v_max, "max_saidi": max_saidi, "max_saifi": max_saifi}
-        study = options.study_from(study_file, objective=objective, reliability=reliability, **limits)
+        study = options.study_from(
+            study_file,
+            objective=objective,
+            reliability=reliability,
+            lock=lock,
+            outage=outage,
+            max_operations=max_operations,
+            **limits,
+        )
         network = api.read(source)
-        if output:
-            check_target(network, output)
+        _check_targets(network, study_file, output, report, export)
         try:
             with console.announce_compiling(), console.progress_display() as progress:
                 result = api.optimize(
@@ -58,6 +76,7 @@ def optimize(
                     seed=seed,
                     time_limit=time_limit,
                     threads=threads,
+                    gain_curve=gain_curve or report is not None,
                     agents=agents,
                     iterations=iterations,
                     encoding=encoding,
@@ -72,10 +91,33 @@ def optimize(
     with console.exit_on_errors(as_json=False):
         if output:
             _write(network, result, output)
+        for path, save in ((report, result.write_report), (export, result.export)):
+            if path:
+                save(path)
+                console.tell(f"Wrote {path}.")
     if result.stopped_by == "interrupt":
         raise typer.Exit(console.INTERRUPTED)
     if not result.after.feasible:
         raise typer.Exit(console.NOT_WITHIN_LIMITS)
+
+
+def _check_targets(
+    network: Network, study_file: Path | None, output: Path | None, report: Path | None, export: Path | None
+) -> None:
+    from feederopt.formats.dispatch import check_target
+    from feederopt.formats.files import check_output
+    from feederopt.formats.results import check_results_target
+
+    inputs = (*network.paths, *filter(None, [study_file]))
+    if output:
+        check_target(network, output)
+    if report:
+        check_output(report, inputs)
+    if export:
+        check_results_target(export, inputs)
+    files = [path.resolve() for path in (output, report, export) if path and (path.suffix or path is report)]
+    if len(set(files)) < len(files):
+        raise InputError(Problem("two outputs have the same path", "Give each its own"))
 
 
 def _write(network: Network, result: Result, output: Path) -> None:

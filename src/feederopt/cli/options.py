@@ -30,7 +30,13 @@ MaxSaidi = Annotated[float | None, typer.Option(metavar="H", help="Highest SAIDI
 MaxSaifi = Annotated[float | None, typer.Option(metavar="N", help="Highest SAIFI allowed; inf for none.")]
 
 
+Lock = Annotated[str | None, typer.Option(metavar="IDS", help="These switches stay as they are.")]
+Outage = Annotated[str | None, typer.Option(metavar="IDS", help="These lines are unavailable.")]
+MaxOperations = Annotated[int | None, typer.Option(metavar="N", help="At most so many switches change.")]
+
+
 def study_from(file: Path | None, **flags: Any) -> Study:
+    flags |= {key: split_ids(flags[key]) for key in ("lock", "outage") if flags.get(key) is not None}
     return overridden(api.read_study(file) if file else Study(), "flag", **flags)
 
 

@@ -41,8 +41,21 @@ class Circuit:
     @cached_property
     def start_closed(self) -> Flags:
         """The radial state that is the fewest operations away from the given one."""
-        priority = np.where(self.operable, np.where(self.given_closed, 1, 2), 0)
+        priority = np.where(self.operable, np.where(self.given_closed, 1, 1 + self.switch_count), 0)
         return spanning_forest(self.nodes, self.ends[:, 0], self.ends[:, 1], priority)
+
+    @cached_property
+    def switch_count(self) -> Indices:
+        """The operations that it takes to change each edge's state."""
+        return np.bincount(self.edge_of_switch + 1, minlength=len(self.ends) + 1)[1:]
+
+    @cached_property
+    def arc_ends_at_bus(self) -> Flags:
+        """For each arc of the grid: it points at a bus that is no source."""
+        return np.asarray(((self.ends > ROOT) & (self.ends <= self.node_of_bus.max()))[:, ::-1].ravel())
+
+    def arc_into(self, node: int, edge: int) -> int:
+        return 2 * edge + int(self.ends[edge, 1] != node)
 
     @cached_property
     def start_ties(self) -> Indices:
@@ -76,8 +89,8 @@ class Circuit:
         switches = self.network.switches
         return np.where(self.edge_of_switch < 0, ~switches.closed, np.isin(self.edge_of_switch, ties))
 
-    def switches_of(self, edge: int) -> tuple[str, ...]:
-        return self.network.switches.ids_at(self.edge_of_switch == edge)
+    def switches_of(self, *edges: int) -> tuple[str, ...]:
+        return self.network.switches.ids_at(np.isin(self.edge_of_switch, edges))
 
 
 def build_circuit(network: Network) -> Circuit:
@@ -89,7 +102,7 @@ def build_circuit(network: Network) -> Circuit:
     line_nodes = node_of_bus[line_buses]
 
     stuck_open = network.held_open | ~supplied[lines.from_bus]
-    open_ends = _ends_of(network, ~switches.closed)
+    open_ends = network.ends_with(~switches.closed)
     charged = (lines.y_from_us != 0) | (lines.y_to_us != 0)
     live_end = np.where(open_ends == End.FROM, lines.to_bus, lines.from_bus)
     stub = network.held_open & charged & (open_ends != End.BOTH) & supplied[live_end]
@@ -107,7 +120,7 @@ def build_circuit(network: Network) -> Circuit:
     acts_on_line, acts_on_end = _acting_switches(network, movable, by_end)
 
     # Each end that can be parted from its bus, or is parted for good, gets an extra node.
-    switched_ends = _ends_of(network, acts_on_end)[:, None] & np.array([End.FROM, End.TO]) > 0
+    switched_ends = network.ends_with(acts_on_end)[:, None] & np.array([End.FROM, End.TO]) > 0
     parted = switched_ends | (stub[:, None] & (open_ends[:, None] == np.array([End.FROM, End.TO])))
     inner_nodes = line_nodes.copy()
     inner_nodes[parted] = nodes + np.arange(parted.sum())
@@ -153,13 +166,6 @@ def coupled_groups(circuit: Circuit) -> Indices:
     ends = stands_for[ends]
     edge, side = np.nonzero((ends != ROOT) & circuit.redundant[:, None])
     return components(len(ends) + circuit.nodes, edge, len(ends) + ends[edge, side])[: len(ends)]
-
-
-def _ends_of(network: Network, chosen: Flags) -> Indices:
-    """For each line, the ends that hold one of the chosen switches, as a sum of `End`s."""
-    ends = np.zeros(len(network.lines), np.int64)
-    np.bitwise_or.at(ends, network.switches.line[chosen], network.switches.end[chosen])
-    return ends
 
 
 def _acting_switches(network: Network, movable: Flags, by_end: Flags) -> tuple[Flags, Flags]:

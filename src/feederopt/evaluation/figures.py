@@ -1,6 +1,5 @@
 """Turn one configuration's power flow into the figures that users see, in their own ids and units."""
 
-import math
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -9,11 +8,11 @@ import numpy as np
 from feederopt.evaluation.circuit import NO_LINE, Circuit
 from feederopt.evaluation.flow import Flow
 from feederopt.evaluation.goal import cost_terms
-from feederopt.evaluation.grid import BASE_KVA, Grid
-from feederopt.evaluation.jit import Record, Records, kernel
-from feederopt.evaluation.scoring import Scorer, Task
-from feederopt.evaluation.sweep import find_phasors
-from feederopt.evaluation.terms import LIMIT_TOLERANCE, end_powers, squared_loading
+from feederopt.evaluation.grid import BASE_KVA
+from feederopt.evaluation.jit import Record, Records
+from feederopt.evaluation.scoring import Task
+from feederopt.evaluation.state import StateSolver
+from feederopt.evaluation.terms import LIMIT_TOLERANCE
 from feederopt.model.errors import listing
 from feederopt.model.network import Floats, Indices
 from feederopt.model.result import Evaluation, Violation
@@ -21,19 +20,13 @@ from feederopt.model.result import Evaluation, Violation
 HOURS_A_YEAR = 8760.0
 COST_TERMS = ("loss", "voltage", "saidi", "saifi")
 
-# What enters an edge at the end that an arc points at.
-_ARC_STATE = np.dtype([("power", complex), ("voltage", float), ("loading", float)])
-
 
 def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
     """The figures of the radial configuration in which these edges are open."""
-    scorer = Scorer(task)
-    terms = scorer.terms(ties[None])[0]
-    converged = bool(terms["violation"] < math.inf)
-    arcs = np.zeros(len(task.grid.arc), _ARC_STATE)
-    if converged:
-        _read_arcs(task.grid, scorer.flow, arcs)
-    buses, lines = _bus_columns(task, scorer.flow, converged), _line_columns(task, ties, arcs, converged)
+    solver = StateSolver(task)
+    state = solver.radial(task.circuit.closed_without(ties))
+    terms, arcs, converged = state.terms, state.arcs, state.converged
+    buses, lines = _bus_columns(task, solver.flow, converged), _line_columns(task, ties, arcs, converged)
     indices = _indices(task, terms)
     costs = _costs(task, terms) if converged else dict.fromkeys(COST_TERMS)
     cost_known = converged and not (task.settings.data.cost_has_reliability and indices["saidi"] is None)
@@ -41,8 +34,15 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
     def solved(value: float) -> float | None:
         return float(value) if converged else None
 
-    violations = _violations(task, buses, lines, indices) if converged else [Violation("no_convergence")]
-    network = task.circuit.network
+    violations = (
+        list(_violations(task, buses, lines, indices)) if converged else [Violation("no_convergence")]
+    )
+    network, allowed = task.circuit.network, task.settings.study.max_operations
+    if allowed is not None and (needed := float(terms["operations"])) > allowed:
+        violations = [
+            Violation("operations", value=needed, limit=allowed, excess=needed - allowed, unit="switches"),
+            *violations,
+        ]
     return Evaluation(
         open=task.circuit.open_switches(ties),
         converged=converged,
@@ -55,6 +55,9 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
         max_voltage_pu=solved(np.nanmax(buses["voltage_pu"]) if converged else 0),
         max_loading_percent=solved(100 * terms["loading"]) if task.grid.rated else None,
         **indices,
+        unsupplied=network.buses.ids_at(~task.circuit.supplied),
+        unsupplied_kw=float(network.demand_kw[~task.circuit.supplied].sum()),
+        unsupplied_customers=task.settings.data.unsupplied_customers,
         violations=tuple(violations),
         network=network.name,
         settings=task.settings.applied,
@@ -62,18 +65,6 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
         _bus_columns={name: np.asarray(values).tolist() for name, values in buses.items()},
         _line_columns={name: np.asarray(values).tolist() for name, values in lines.items()},
     )
-
-
-@kernel
-def _read_arcs(grid: Grid, flow: Flow, arcs: Records) -> None:
-    find_phasors(grid, flow, len(grid.node))
-    for position in range(1, len(grid.node)):
-        head, tail = arcs[flow.arc[position]], arcs[flow.arc[position] ^ 1]
-        sent, delivered = end_powers(grid, flow, position)
-        tail.power, head.power = sent, -delivered
-        tail.voltage = math.sqrt(flow.voltage2[flow.parent[position]])
-        head.voltage = math.sqrt(flow.voltage2[position])
-        tail.loading = head.loading = math.sqrt(squared_loading(grid, flow, position, False))
 
 
 def _bus_columns(task: Task, flow: Flow, converged: bool) -> dict[str, Any]:
@@ -103,7 +94,7 @@ def _line_columns(task: Task, ties: Indices, arcs: Records, converged: bool) -> 
     state = arcs.reshape(-1, 2)[:, ::-1]
     power_kva = state["power"] * BASE_KVA
     set_point = np.where(circuit.at_source, network.buses.v_set_pu[circuit.end_bus], 1.0)
-    voltage_kv = state["voltage"] * set_point * network.buses.vn_kv[circuit.end_bus]
+    voltage_kv = np.abs(state["phasor"]) * set_point * network.buses.vn_kv[circuit.end_bus]
     current_a = np.abs(power_kva) / (np.sqrt(3) * np.where(voltage_kv > 0, voltage_kv, np.inf))
 
     def by_line(values: Floats) -> Floats:

@@ -32,8 +32,10 @@ class Goal(NamedTuple):
     max_saifi: float
     customers: float
     source_deviation_kv: float  # the sources' own share, which no switch changes
-    source_violation: float
+    unavoidable_violation: float
     operations_to_close_all: float
+    max_operations: float
+    operation_cost: float
 
 
 class Score(NamedTuple):
@@ -51,6 +53,9 @@ def build_goal(circuit: Circuit, settings: Settings) -> Goal:
     study, buses = settings.study, circuit.network.buses
     outside = np.maximum(settings.v_min_pu - buses.v_set_pu, buses.v_set_pu - settings.v_max_pu)[buses.source]
     priced = float(settings.data.cost_has_reliability)
+    # If even becoming radial takes too many operations, every state violates, and the fewest are allowed.
+    fewest = float(circuit.switch_count[circuit.start_closed != circuit.given_closed].sum())
+    allowed = math.inf if study.max_operations is None else float(study.max_operations)
     return Goal(
         objective=OBJECTIVES.index(settings.objective),
         reliability_penalty=RELIABILITY_PENALTIES.index(study.reliability_penalty),
@@ -62,9 +67,11 @@ def build_goal(circuit: Circuit, settings: Settings) -> Goal:
         saifi_target=float(study.saifi_target),
         max_saidi=settings.max_saidi,
         max_saifi=settings.max_saifi,
-        customers=float(settings.data.customers.sum()),
+        customers=float(settings.data.customers.sum()) or 1.0,
         source_deviation_kv=float((buses.vn_kv * np.abs(buses.v_set_pu - 1))[buses.source].sum()),
-        source_violation=float(outside[outside > LIMIT_TOLERANCE].sum()),
+        unavoidable_violation=float(outside[outside > LIMIT_TOLERANCE].sum()) + max(fewest - allowed, 0.0),
+        max_operations=max(fewest, allowed),
+        operation_cost=float(study.operation_cost),
         operations_to_close_all=float(
             ((circuit.edge_of_switch >= 0) & ~circuit.network.switches.closed).sum()
         ),
@@ -94,7 +101,7 @@ def judge(goal: Goal, terms: Record) -> None:
     terms.deviation_kv += goal.source_deviation_kv
     saidi, saifi = terms.customer_hours / goal.customers, terms.interruptions / goal.customers
     for excess in (
-        goal.source_violation,
+        goal.unavoidable_violation,
         _share_above(saidi, goal.max_saidi),
         _share_above(saifi, goal.max_saifi),
     ):
@@ -117,6 +124,7 @@ def judge(goal: Goal, terms: Record) -> None:
         terms.value = terms.ens_mwh
     else:
         terms.value = 100.0 * terms.loading
+    terms.value += goal.operation_cost * terms.operations
 
 
 @inline

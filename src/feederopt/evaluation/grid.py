@@ -14,6 +14,7 @@ from feederopt.evaluation.circuit import NO_LINE, ROOT, Circuit, coupled_groups
 from feederopt.evaluation.jit import Records
 from feederopt.evaluation.settings import Settings
 from feederopt.model.errors import InputError, Problem
+from feederopt.model.graph import RootedTree
 from feederopt.model.network import Floats
 
 BASE_KVA = 1000.0
@@ -74,6 +75,12 @@ class Grid(NamedTuple):
 
 
 def build_grid(circuit: Circuit, settings: Settings) -> Grid:
+    cuts = np.ascontiguousarray(circuit.cuts, np.uint32)
+    if len(cuts) > MOST_FIXED_LOOPS:
+        cause = f"{circuit.network.name} has {len(cuts):,} loops that no switch can open"
+        raise InputError(
+            Problem(cause, f"Make more lines switchable; at most {MOST_FIXED_LOOPS:,} are solved")
+        )
     node, arc = _nodes(circuit, settings), _arcs(circuit, settings)
     tail = arc["head"][np.arange(len(arc)) ^ 1]
     from_root = np.flatnonzero(tail == ROOT)
@@ -89,8 +96,10 @@ def build_grid(circuit: Circuit, settings: Settings) -> Grid:
         next_exit=_rings(tail),
         root_exits=from_root[np.argsort(feeder, kind="stable")].astype(np.uint32),
         feeder_start=np.r_[0, np.cumsum(np.bincount(feeder))].astype(np.uint32),
-        cuts=np.ascontiguousarray(circuit.cuts, np.uint32),
-        loop_admittance=_loop_admittance(circuit, arc),
+        cuts=cuts,
+        loop_admittance=loop_admittance(circuit.start_tree, cuts, arc)
+        if len(cuts)
+        else np.zeros((0, 0), complex),
         voltage_dependent=voltage_dependent,
         holding=holding,
         rated=bool(arc["per_current2"].any() or arc["per_power2"].any()),
@@ -160,7 +169,6 @@ def _arcs(circuit: Circuit, settings: Settings) -> Records:
     max_i_to_a = np.where(np.isnan(lines.max_i_to_a), lines.max_i_a, lines.max_i_to_a)
     base_a = BASE_KVA / (np.sqrt(3) * vn_kv * set_point)
     can_fail = ~circuit.redundant
-    switch_count = np.bincount(circuit.edge_of_switch + 1, minlength=len(is_line) + 1)[1:]
     columns = {
         "head": circuit.ends,
         "r": of_edge(lines.r_ohm)[:, None] / base_ohm / scale**2,
@@ -177,7 +185,7 @@ def _arcs(circuit: Circuit, settings: Settings) -> Records:
         "max_loading": of_edge(settings.max_loading_percent, np.inf)[:, None] / 100,
         "failure_rate": (of_edge(settings.data.failure_rate) * can_fail)[:, None],
         "outage_h": (of_edge(settings.data.outage_h) * can_fail)[:, None],
-        "operations": np.where(circuit.given_closed, switch_count, -switch_count)[:, None],
+        "operations": np.where(circuit.given_closed, circuit.switch_count, -circuit.switch_count)[:, None],
     }
     arc = np.zeros((len(is_line), 2), ARC)
     for name, values in columns.items():
@@ -185,27 +193,20 @@ def _arcs(circuit: Circuit, settings: Settings) -> Records:
     return arc.reshape(-1)
 
 
-def _loop_admittance(circuit: Circuit, arc: Records) -> NDArray[np.complex128]:
-    """The inverse of the fixed loops' impedance matrix. No switch changes it."""
-    loops = len(circuit.cuts)
-    if loops == 0:
-        return np.zeros((0, 0), complex)
-    if loops > MOST_FIXED_LOOPS:
-        cause = f"{circuit.network.name} has {loops:,} loops that no switch can open"
-        raise InputError(
-            Problem(cause, f"Make more lines switchable; at most {MOST_FIXED_LOOPS:,} are solved")
-        )
-    tree = circuit.start_tree
+def loop_admittance(tree: RootedTree, cuts: Numbers, arc: Records) -> NDArray[np.complex128]:
+    """The inverse impedance matrix of the loops that the cuts close. No switch changes a fixed loop's."""
+    paths = [tree.path(extra, twin) for extra, twin in cuts.tolist()]
     entries = [
         (sign, loop, node)
-        for loop, (extra, twin) in enumerate(circuit.cuts.tolist())
-        for sign, side in zip((1.0, -1.0), tree.path(extra, twin), strict=True)
+        for loop, sides in enumerate(paths)
+        for sign, side in zip((1.0, -1.0), sides, strict=True)
         for node in side
     ]
-    signs, rows, columns = zip(*entries, strict=True)
-    incidence = csr_array((signs, (rows, columns)), (loops, circuit.nodes))
-    into = 2 * np.maximum(tree.edge, 0)
-    into += arc["head"][into] != np.arange(circuit.nodes)
+    signs, loops, nodes = zip(*entries, strict=True)
+    nodes_on_loops, columns = np.unique(nodes, return_inverse=True)
+    incidence = csr_array((signs, (loops, columns)))
+    into = 2 * np.array([tree.edge[node] for node in nodes_on_loops.tolist()])
+    into += arc["head"][into] != nodes_on_loops
     impedance = (incidence * (arc["r"][into] + 1j * arc["x"][into])) @ incidence.T
     # A loop of couplers has no impedance and takes any flow: the pseudo-inverse gives it none.
     return np.ascontiguousarray(np.linalg.pinv(impedance.toarray(), rcond=1e-13), complex)

@@ -35,7 +35,7 @@ def radiality_problems(circuit: Circuit) -> list[Problem]:
     problems = []
     for edge in surplus[:MOST_LOOPS_NAMED]:
         loop = [edge, *circuit.start_tree.edges_between(*circuit.ends[edge].tolist())]
-        switches = listing(network.switches.ids_at(np.isin(circuit.edge_of_switch, loop)), most=30)
+        switches = listing(circuit.switches_of(*loop), most=30)
         cause = f"the configuration is not radial: a loop, or a path between sources, is closed by {switches}"
         problems.append(Problem(cause, "Open one of them", network.name))
     if len(surplus) > MOST_LOOPS_NAMED:
@@ -49,6 +49,6 @@ def radiality_problems(circuit: Circuit) -> list[Problem]:
         cause = (
             f"the configuration is not radial: no source supplies bus {listing(network.buses.ids_at(dark))}"
         )
-        switches = listing(network.switches.ids_at(np.isin(circuit.edge_of_switch, needed)))
+        switches = listing(circuit.switches_of(*needed))
         problems.append(Problem(cause, f"Close {switches}, for example", network.name))
     return problems

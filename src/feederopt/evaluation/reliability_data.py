@@ -22,6 +22,7 @@ class ReliabilityData(NamedTuple):
     customers: Floats
     failure_rate: Floats
     outage_h: Floats
+    unsupplied_customers: float | None
     absent: frozenset[str]
     gaps: dict[str, str]
     assumptions: tuple[str, ...]
@@ -76,7 +77,7 @@ def reliability_data(circuit: Circuit, study: Study) -> ReliabilityData:
             gaps[column] = f"{column} is missing for {noun} {listing(ids[row] for row in missing)}"
         return np.nan_to_num(values)
 
-    loaded = (network.demand_kw > 0) & circuit.supplied
+    loaded = network.demand_kw > 0
     customers = assume(
         buses.customers,
         study.assumed_customers_per_kw,
@@ -84,10 +85,12 @@ def reliability_data(circuit: Circuit, study: Study) -> ReliabilityData:
         loaded,
         "{:g} customers per kW at {} buses",
     )
-    customers = known("customers", customers, loaded, "bus", buses.id) * circuit.supplied
+    are_counted = not np.isnan(customers).all() and not np.isnan(customers[loaded & ~circuit.supplied]).any()
+    unsupplied = float(np.nansum(customers[~circuit.supplied])) if are_counted else None
+    customers = known("customers", customers, loaded & circuit.supplied, "bus", buses.id) * circuit.supplied
     if "customers" not in gaps and not customers.any():
         absent.add("customers")
-        gaps["customers"] = "no bus has customers"
+        gaps["customers"] = "every customer is cut off" if unsupplied else "no bus has customers"
 
     is_equipment = lines.transformer | network.lines_opened_by(network.switches.kind == "bus")
     rate = assume(
@@ -111,4 +114,6 @@ def reliability_data(circuit: Circuit, study: Study) -> ReliabilityData:
         lines.repair_h, study.assumed_repair_h, 1.0, in_use & (rate > 0), "{:g} h to repair {} lines"
     )
     repair_h = known("repair_h", repair_h, in_use & (rate > 0), "line", lines.id)
-    return ReliabilityData(customers, rate, rate * repair_h, frozenset(absent), gaps, tuple(assumptions))
+    return ReliabilityData(
+        customers, rate, rate * repair_h, unsupplied, frozenset(absent), gaps, tuple(assumptions)
+    )

@@ -95,7 +95,9 @@ def _score_all(
         for column in range(ties.shape[1]):
             closed[ties[row, column]] = False
             terms.operations += grid.arc[2 * ties[row, column]].operations
-        count = lay_out(grid, flow, closed, 0, len(grid.feeder_start) - 1)
+        count = NOT_RADIAL
+        if terms.operations <= goal.max_operations:
+            count = lay_out(grid, flow, closed, 0, len(grid.feeder_start) - 1)
         for column in range(ties.shape[1]):
             closed[ties[row, column]] = True
         if count == NOT_RADIAL or count < len(grid.node):

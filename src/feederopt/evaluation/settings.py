@@ -60,7 +60,7 @@ def settle(circuit: Circuit, study: Study) -> Settings:
         max_saifi=float(limit("max_saifi", np.array([network.max_saifi], float), math.inf)[0]),
         data=data,
         applied=applied,
-        notes=data.notes + _unsupplied_notes(circuit),
+        notes=data.notes + _unsupplied_notes(circuit, data.unsupplied_customers),
     )
     for key in (key for key in STUDY_KEYS if key not in applied):
         value = getattr(study, key)
@@ -71,11 +71,10 @@ def settle(circuit: Circuit, study: Study) -> Settings:
     return settings
 
 
-def _unsupplied_notes(circuit: Circuit) -> tuple[str, ...]:
+def _unsupplied_notes(circuit: Circuit, customers: float | None) -> tuple[str, ...]:
     network, dark = circuit.network, ~circuit.supplied
     if not dark.any():
         return ()
-    customers = np.nansum(network.buses.customers[dark])
     lost = f"{network.demand_kw[dark].sum():,.1f} kW" + (
         f" and {customers:,.0f} customers" if customers else ""
     )
@@ -99,7 +98,7 @@ def _unanswerable(network: Network, settings: Settings) -> list[Problem]:
             network.name,
         )
         for what, index in wanted.items()
-        if (lack := data.lacks(index))
+        if (lack := data.lacks(index)) and (data.customers.any() or not data.unsupplied_customers)
     ]
     if objective == "balance" and np.isnan(np.r_[network.lines.max_i_a, network.lines.s_max_kva]).all():
         cause = "the objective balance needs line ratings, and there are none"

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from feederopt.formats import cases
-from feederopt.formats.files import check_output, os_errors, write_file, write_folder
-from feederopt.formats.results import csv_bytes, xlsx_bytes
+from feederopt.formats.files import check_output, os_errors
+from feederopt.formats.results import write_rows
 from feederopt.formats.tables.folder import SUFFIXES, check_table_folder, read_folder, table_name
 from feederopt.formats.tables.writer import network_tables
 from feederopt.model.errors import InputError, Problem
@@ -81,15 +81,12 @@ def write_network(network: Network, target: Path) -> list[str]:
 def write_tables(network: Network, target: Path) -> list[str]:
     tables, notes = network_tables(network) if _is_for_tables(target) else ({}, [])
     _check_table_target(network, target, list(tables))
-    if _target_kind(target) == FOLDER:
-        write_folder(target, {f"{name}.csv": csv_bytes(rows) for name, rows in tables.items()})
-    else:
-        write_file(target, xlsx_bytes(tables, target))
+    write_rows(tables, target)
     return notes
 
 
 def _check_table_target(network: Network, target: Path, tables: list[str]) -> None:
-    inputs = network.origin.paths if network.origin else ()
+    inputs = network.paths
     if not _is_for_tables(target):
         fix = "Write tables, or the format that it came in; for a live net, use feederopt.switched"
         raise InputError(Problem(f"{network.name} cannot be written as {target.suffix}", fix, str(target)))

@@ -6,11 +6,61 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from feederopt.formats.files import check_output, write_file, write_folder
 from feederopt.model.errors import InputError, Problem
+from feederopt.model.result import Result, as_row
 
 MOST_SHEET_ROWS = 2**20
+_NEVER_CHANGING = ("bus", "source", "line", "from_bus", "to_bus")
 
 Rows = Sequence[Mapping[str, Any]]
+
+
+def result_tables(result: Result) -> dict[str, Rows]:
+    """Named so that they can never be taken for, or replace, a network's own tables."""
+    tables: dict[str, Rows] = {}
+    for table, name in (("buses", "bus_results"), ("lines", "line_results")):
+        after = getattr(result.after, table)
+        before = getattr(result.before, table) if result.before else [dict.fromkeys(row) for row in after]
+        tables[name] = [
+            new | {f"{key}_before": value for key, value in old.items() if key not in _NEVER_CHANGING}
+            for new, old in zip(after, before, strict=True)
+        ]
+    tables["sequence"] = [
+        {"step": number, **_flat(as_row(step))} for number, step in enumerate(result.sequence, start=1)
+    ]
+    if result.gain_curve:
+        tables["gain_curve"] = [_flat(as_row(point)) for point in result.gain_curve]
+    return tables
+
+
+def check_results_target(target: Path, inputs: tuple[Path, ...]) -> None:
+    if target.suffix.casefold() == ".csv":
+        raise InputError(
+            Problem("the results are several tables", "Name a folder, or an .xlsx file", str(target))
+        )
+    check_output(target if _is_workbook(target) else target / "sequence.csv", inputs)
+
+
+def write_results(tables: Mapping[str, Rows], target: Path, inputs: tuple[Path, ...]) -> None:
+    check_results_target(target, inputs)
+    write_rows(tables, target)
+
+
+def write_rows(tables: Mapping[str, Rows], target: Path) -> None:
+    """As the sheets of a workbook, or as CSV files in a folder."""
+    if _is_workbook(target):
+        write_file(target, xlsx_bytes(tables, target))
+    else:
+        write_folder(target, {f"{name}.csv": csv_bytes(rows) for name, rows in tables.items()})
+
+
+def _is_workbook(target: Path) -> bool:
+    return target.suffix.casefold() == ".xlsx"
+
+
+def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: ", ".join(value) if isinstance(value, list) else value for key, value in row.items()}
 
 
 def csv_bytes(rows: Rows) -> bytes:

@@ -13,20 +13,28 @@ class RootedTree(NamedTuple):
 
     parent: list[int]
     edge: list[int]
-    depth: list[int]
 
     def path(self, start: int, end: int) -> tuple[list[int], list[int]]:
         """The nodes from `start`, and from `end`, up to but without their common ancestor."""
-        from_start: list[int] = []
-        from_end: list[int] = []
-        while start != end:
-            if self.depth[start] >= self.depth[end]:
-                from_start.append(start)
-                start = self.parent[start]
-            else:
-                from_end.append(end)
-                end = self.parent[end]
-        return from_start, from_end
+        sides: tuple[list[int], list[int]] = ([], [])
+        for side, node in zip(sides, (start, end), strict=True):
+            while self.parent[node] != node:
+                side.append(node)
+                node = self.parent[node]
+        while all(sides) and sides[0][-1] == sides[1][-1]:
+            del sides[0][-1], sides[1][-1]
+        return sides
+
+    def exchanged(self, tie: int, start: int, end: int, opened: int) -> "RootedTree":
+        """The tree with a tie between two nodes closed, and an edge of its loop opened."""
+        tree = RootedTree(self.parent.copy(), self.edge.copy())
+        for side, parent in zip(self.path(start, end), (end, start), strict=True):
+            edges = [self.edge[node] for node in side]
+            if opened in edges:
+                turning = side[: edges.index(opened) + 1]
+                for node, above, edge in zip(turning, [parent, *side], [tie, *edges], strict=False):
+                    tree.parent[node], tree.edge[node] = above, edge
+        return tree
 
     def edges_between(self, start: int, end: int) -> list[int]:
         from_start, from_end = self.path(start, end)
@@ -64,11 +72,11 @@ def hang(nodes: int, tail: Indices, head: Indices, in_forest: Flags) -> RootedTr
     # One search from an extra node above all the roots covers the whole forest.
     above = np.full_like(roots, nodes)
     links = _matrix(nodes + 1, np.r_[tail, above], np.r_[head, roots], np.ones(len(edges) + len(roots), int))
-    (depth,), (parent,) = csgraph.dijkstra(links, directed=False, indices=[nodes], return_predecessors=True)
+    parent = csgraph.breadth_first_order(links, nodes, directed=False)[1]
     parent[roots] = roots
     edge = np.full(nodes, -1)
     edge[np.where(parent[head] == tail, head, tail)] = edges
-    return RootedTree(parent[:nodes].tolist(), edge.tolist(), depth[:nodes].astype(int).tolist())
+    return RootedTree(parent[:nodes].tolist(), edge.tolist())
 
 
 def edges_on_loops(nodes: int, tail: Indices, head: Indices) -> Flags:

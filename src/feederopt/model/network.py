@@ -203,9 +203,6 @@ class Network:
             if row is None:
                 cause = f"{self.name} has no switch {switch!r}"
                 problems.append(Problem(cause, "Use the ids of the network's own file"))
-            elif switches.closed[row] and not exists[row]:
-                cause = f"{switch} cannot be opened, because it is not switchable"
-                problems.append(Problem(cause, "Open another one, or make it switchable"))
             else:
                 closed[row] = False
         raise_if_any(problems)
@@ -224,6 +221,16 @@ class Network:
     def held_open(self) -> Flags:
         """The lines that no operable switch can put through."""
         return self.lines_opened_by(~self.switches.closed & ~self.switches.operable)
+
+    @property
+    def paths(self) -> tuple[Path, ...]:
+        return self.origin.paths if self.origin else ()
+
+    def ends_with(self, chosen: Flags) -> Indices:
+        """For each line, the ends that hold one of the chosen switches, as a sum of `End`s."""
+        ends = np.zeros(len(self.lines), np.int64)
+        np.bitwise_or.at(ends, self.switches.line[chosen], self.switches.end[chosen])
+        return ends
 
     def lines_opened_by(self, switch_is_open: Flags) -> Flags:
         opened = np.zeros(len(self.lines), bool)

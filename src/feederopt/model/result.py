@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from typing import Any, Literal
 
-from feederopt.model.network import Configuration
+from feederopt.model.network import Configuration, Network
 from feederopt.version import __version__
 
 SCHEMA = 1
@@ -18,7 +18,7 @@ Columns = Mapping[str, Sequence[Any]]
 class Violation:
     """A limit that is broken. `excess` is the distance from `value` to `limit`, in `unit`."""
 
-    kind: Literal["v_min", "v_max", "loading", "saidi", "saifi", "no_convergence", "not_radial"]
+    kind: Literal["v_min", "v_max", "loading", "saidi", "saifi", "no_convergence", "not_radial", "operations"]
     bus: str | None = None
     line: str | None = None
     value: float | None = None
@@ -45,6 +45,46 @@ class Operation:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Step:
+    """One close-then-open pair: the moment of closing, the closed loop, and the radial state afterwards."""
+
+    close: tuple[str, ...]
+    open: tuple[str, ...]
+    open_first: bool
+    flags: tuple[str, ...]
+    voltage_across_pu: float | None = None
+    angle_across_deg: float | None = None
+    loop_loss_kw: float | None = None
+    loop_min_voltage_pu: float | None = None
+    loop_max_loading_percent: float | None = None
+    loss_kw: float | None
+    min_voltage_pu: float | None
+    max_loading_percent: float | None
+    objective_value: float | None
+    within_limits: bool
+
+    @property
+    def operations(self) -> list[Operation]:
+        closing, opening = (
+            [Operation("close", name) for name in self.close],
+            [Operation("open", name) for name in self.open],
+        )
+        return opening + closing if self.open_first else closing + opening
+
+
+@dataclass(frozen=True)
+class GainPoint:
+    """The best configuration with at most so many operations. `gain` is against the given state."""
+
+    operations: int
+    objective_value: float | None
+    gain: float | None
+    feasible: bool
+    proven: bool
+    open: tuple[str, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class Evaluation:
     """The figures of one radial configuration, from the full AC power flow. What is unknown is None."""
 
@@ -63,6 +103,9 @@ class Evaluation:
     caidi: float | None
     asai: float | None
     ens_mwh: float | None
+    unsupplied: tuple[str, ...]
+    unsupplied_kw: float
+    unsupplied_customers: float | None
     violations: tuple[Violation, ...]
     network: str = field(repr=False)
     settings: Mapping[str, Setting] = field(repr=False)
@@ -118,8 +161,18 @@ class Result:
     stopped_by: Literal["time_limit", "interrupt"] | None
     before: Evaluation | None
     after: Evaluation
-    switching: tuple[Operation, ...]
+    sequence: tuple[Step, ...]
+    gain_curve: tuple[GainPoint, ...] | None
     notes: tuple[str, ...]
+    _network: Network = field(repr=False, compare=False)
+
+    @cached_property
+    def switching(self) -> tuple[Operation, ...]:
+        return tuple(operation for step in self.sequence for operation in step.operations)
+
+    @property
+    def sequence_within_limits(self) -> bool:
+        return all(step.within_limits for step in self.sequence)
 
     @property
     def configuration(self) -> Configuration:
@@ -137,22 +190,17 @@ class Result:
         """The document that `feederopt optimize --json` prints."""
         return {
             **_heading(self.after),
-            **{key.name: getattr(self, key.name) for key in fields(self) if key.name != "notes"},
+            **{key.name: getattr(self, key.name) for key in fields(self) if key.repr and key.name != "notes"},
             "before": self.before and _figures(self.before),
             "after": _figures(self.after),
             "switching": [asdict(operation) for operation in self.switching],
             "operations": self.operations,
+            "sequence": [as_row(step) for step in self.sequence],
+            "sequence_within_limits": self.sequence_within_limits,
+            "gain_curve": self.gain_curve and [as_row(point) for point in self.gain_curve],
             **_context(self.after),
             "notes": list(self.notes),
         }
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C stopped a search. `result` holds the best configuration found until then."""
-
-    def __init__(self, result: Result) -> None:
-        super().__init__()
-        self.result = result
 
 
 @dataclass(frozen=True)
@@ -162,6 +210,10 @@ class Progress:
     stage: str
     fraction: float | None
     best: float | None
+
+
+def as_row(record: Any) -> dict[str, Any]:
+    return {key: list(value) if isinstance(value, tuple) else value for key, value in asdict(record).items()}
 
 
 def _rows(columns: Columns) -> list[dict[str, Any]]:
@@ -185,6 +237,7 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
     return {
         **{key.name: getattr(evaluation, key.name) for key in fields(evaluation) if key.repr},
         "open": list(evaluation.open),
+        "unsupplied": list(evaluation.unsupplied),
         "cost_terms": dict(evaluation.cost_terms),
         "violations": [asdict(violation) for violation in evaluation.violations],
     }

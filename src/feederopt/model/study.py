@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 from feederopt.model.errors import Problem, raise_if_any, suggest
@@ -24,7 +24,7 @@ _CHOICES = {
     "reliability": RELIABILITY_MODELS,
     "reliability_penalty": RELIABILITY_PENALTIES,
 }
-_LISTS = ("operable_switches",)
+_LISTS = ("operable_switches", "lock", "outage")
 _UPPER_LIMITS = ("v_max_pu", "max_loading_percent", "max_saidi", "max_saifi")
 
 
@@ -50,6 +50,10 @@ class Study:
     saidi_target: float = 2.3
     saifi_target: float = 1.5
     operable_switches: Sequence[str] = ("line",)
+    lock: Sequence[str] = ()
+    outage: Sequence[str] = ()
+    max_operations: int | None = None
+    operation_cost: float = 0.0
     assumed_failure_rate_per_km: float | None = None
     assumed_failure_rate: float | None = None
     assumed_repair_h: float | None = None
@@ -92,7 +96,10 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
     if key in _LISTS:
         if not isinstance(value, list | tuple | set | frozenset):
-            return "is not a list", 'Put it in brackets, such as ["line", "bus"]'
+            return "is not a list", 'Put it in brackets, such as ["7", "9"]'
+        if key != "operable_switches":
+            are_ids = all(isinstance(name, str | Integral) and not isinstance(name, bool) for name in value)
+            return None if are_ids else ("holds more than ids", "Put each id in quotes")
         unknown = [str(kind) for kind in value if kind not in SWITCH_KINDS]
         return ("has an unknown kind", suggest(unknown[0], SWITCH_KINDS)) if unknown else None
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
@@ -101,6 +108,8 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return "is negative", "Give zero or more"
     if not value <= 1e15 and not (key in _UPPER_LIMITS and value == math.inf):
         return "is too large", "Give a finite number; only an upper limit can be inf"
+    if key == "max_operations" and not isinstance(value, Integral):
+        return "is not a whole number", "Count each switch that changes its state"
     if key == "v_min_pu" and not value < _HIGHEST_V_MIN_PU:
         return "is not a per-unit voltage", "Give a fraction of the nominal voltage, such as 0.95"
     if key == "max_loading_percent" and value == 0:

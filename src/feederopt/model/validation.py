@@ -106,6 +106,19 @@ def _unsupplied(network: Network) -> Iterator[Flaw]:
     if not buses.source.any():
         yield Flaw("buses", None, "source", "no bus is a source", "Mark each infeed bus as a source")
         return
+    alone = ~np.isin(np.arange(len(buses)), np.r_[lines.from_bus, lines.to_bus])
+    # A sum under the table adds the flags up to one more source.
+    is_total = np.isclose(2 * network.per_bus(network.loads.p_kw), network.loads.p_kw.sum()) & (
+        network.demand_kw > 0
+    )
+    for index in np.flatnonzero(alone & buses.source & is_total).tolist():
+        yield Flaw(
+            "buses",
+            index,
+            None,
+            "it has no line, and the load of all others together",
+            "Remove the row of totals",
+        )
     known = (lines.from_bus >= 0) & (lines.to_bus >= 0)
     supplied = reachable_buses(network, known & ~network.held_open)
     # A second row of the same id has no lines; it is reported as a duplicate already.

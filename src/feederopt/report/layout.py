@@ -5,33 +5,40 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.model.result import Evaluation
+from feederopt.model.network import Flags, Floats, Network
+
+# A longer list of rows is folded into columns, between one source and the next.
+MOST_ROWS = 250
 
 
 class Feeding(NamedTuple):
-    """Who feeds whom in one configuration. Buses are numbered as in the evaluation."""
+    """Who feeds whom in one configuration. Buses and lines go by their rows."""
 
     order: list[int]  # parents first
     parent: list[int]  # -1 at a source
     line: list[int]  # from the parent
 
 
-def trace_feeding(evaluation: Evaluation) -> Feeding:
-    number = {bus["bus"]: row for row, bus in enumerate(evaluation.buses)}
+def trace_feeding(network: Network, closed: Flags) -> Feeding:
+    """Loops are left open, and each part without supply hangs from its first bus."""
+    lines, count = network.lines, len(network.buses)
     neighbours = defaultdict(list)
-    for row, line in enumerate(evaluation.lines):
-        if line["closed"]:
-            start, end = number[line["from_bus"]], number[line["to_bus"]]
-            neighbours[start].append((end, row))
-            neighbours[end].append((start, row))
-    order = [row for row, bus in enumerate(evaluation.buses) if bus["source"]]
-    parent, via, seen = [-1] * len(number), [-1] * len(number), set(order)
+    for row in np.flatnonzero(closed).tolist():
+        start, end = int(lines.from_bus[row]), int(lines.to_bus[row])
+        neighbours[start].append((end, row))
+        neighbours[end].append((start, row))
+    order = np.flatnonzero(network.buses.source).tolist()
+    unseen = iter(range(count))
+    parent, via, seen = [-1] * count, [-1] * count, set(order)
     for bus in order:
         for other, row in neighbours[bus]:
             if other not in seen:
                 seen.add(other)
                 order.append(other)
                 parent[other], via[other] = bus, row
+        if bus == order[-1] and len(order) < count:
+            order.append(next(other for other in unseen if other not in seen))
+            seen.add(order[-1])
     return Feeding(order, parent, via)
 
 
@@ -49,6 +56,8 @@ def tidy_places(feeding: Feeding) -> list[tuple[float, float]]:
     waiting = [(bus, 0) for bus in reversed(feeding.order) if feeding.parent[bus] < 0]
     while waiting:
         bus, first_column = waiting.pop()
+        if feeding.parent[bus] < 0:
+            first_free_row[:] = first_free_row.max()
         span = slice(max(first_column - 1, 0), first_column + reach[bus])
         row = int(first_free_row[span].max())
         first_free_row[span] = row + 1
@@ -58,3 +67,30 @@ def tidy_places(feeding: Feeding) -> list[tuple[float, float]]:
             *branches, bus = sorted(children[bus], key=reach.__getitem__) or [bus]
             waiting += [(branch, column + 1) for branch in reversed(branches)]
     return places
+
+
+def spread_places(feeding: Feeding) -> Floats:
+    """The tidy layout, folded so that a large network fills a page."""
+    places = np.array(tidy_places(feeding))
+    width, rows = places.max(axis=0) + np.array([3, 1])
+    if rows > MOST_ROWS:
+        tops = np.sort(places[np.array(feeding.parent) < 0, 1])
+        folds = tops[np.unique(tops // (1.5 * np.sqrt(rows * width)), return_index=True)[1]]
+        fold = np.searchsorted(folds, places[:, 1], side="right") - 1
+        places += np.column_stack([fold * width, -folds[fold]])
+    return places
+
+
+def clearest_bow(start: Floats, end: Floats, buses: Floats, curved: bool) -> Floats:
+    """How far to pull a tie's middle aside to keep it clear of other buses, so that it seems to join none."""
+    others = buses[(buses != start).any(axis=1) & (buses != end).any(axis=1)]
+    along = np.linspace(0, 1, 80)[:, None]
+    bulge = 2 * along * (1 - along) if curved else 1 - np.abs(2 * along - 1)
+
+    def clearance(bow: Floats) -> float:
+        distances = np.linalg.norm((start + along * (end - start) + bulge * bow)[:, None] - others, axis=2)
+        return float(distances.min(initial=0.4) - 0.02 * np.abs(bow).sum())
+
+    return max(
+        (np.array([x, y]) for x in np.linspace(-3, 3, 25) for y in (-1.5, -0.6, 0.0, 0.6)), key=clearance
+    )

@@ -10,10 +10,9 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from feederopt.metaheuristics import ALGORITHMS
-from feederopt.model.network import Floats
 from feederopt.model.result import Evaluation
 from feederopt.report import style
-from feederopt.report.layout import tidy_places, trace_feeding
+from feederopt.report.layout import clearest_bow, tidy_places, trace_feeding
 from feederopt.studies.paper.agents import AgentFindings
 from feederopt.studies.paper.functions import (
     AGENTS,
@@ -22,7 +21,7 @@ from feederopt.studies.paper.functions import (
     FunctionFindings,
     evaluations_per_agent,
 )
-from feederopt.studies.paper.network_runs import ENCODINGS, RIVALS, median
+from feederopt.studies.paper.network_runs import ENCODINGS, RIVALS, case_task, median
 from feederopt.studies.paper.networks import NetworkFindings
 from feederopt.studies.paper.printed import CASES
 from feederopt.studies.paper.unimodal import FUNCTIONS
@@ -95,7 +94,8 @@ def function_plates(findings: FunctionFindings, variant: str) -> Iterator[Plate]
 def network_plates(findings: NetworkFindings) -> Iterator[Plate]:
     for case, states in findings.states.items():
         drawn, converging, _ = _NUMBERS[case]
-        places = tidy_places(trace_feeding(states["given"]))
+        network = case_task(case).circuit.network
+        places = tidy_places(trace_feeding(network, network.switches.closed))
         columns, rows = np.max(places, axis=0) + 1
         figure, panels = style.new_figure(
             len(states), 1, max(8, columns * 0.48), len(states) * (1.3 + 0.45 * rows)
@@ -186,20 +186,6 @@ def agent_plates(findings: AgentFindings, iterations: int) -> Iterator[Plate]:
         yield Plate(f"figure{number}_{case}", caption, figure)
 
 
-def _clearest_bow(start: Floats, end: Floats, buses: Floats) -> Floats:
-    """The bend that keeps a tie farthest from the buses between its ends, so that it seems to join none."""
-    others = buses[(buses != start).any(axis=1) & (buses != end).any(axis=1)]
-    along = np.linspace(0, 1, 80)[:, None]
-
-    def clearance(bow: Floats) -> float:
-        curve = start + along * (end - start) + 2 * along * (1 - along) * bow
-        return float(np.linalg.norm(curve[:, None] - others, axis=2).min() - 0.02 * np.abs(bow).sum())
-
-    return max(
-        (np.array([x, y]) for x in np.linspace(-3, 3, 25) for y in (-1.5, -0.7, 0.0, 0.7)), key=clearance
-    )
-
-
 def _draw_network(panel: Axes, state: Evaluation, places: list[tuple[float, float]]) -> None:
     place_of = {bus["bus"]: np.array(place) for bus, place in zip(state.buses, places, strict=True)}
     for line in state.lines:
@@ -212,7 +198,7 @@ def _draw_network(panel: Axes, state: Evaluation, places: list[tuple[float, floa
             panel.plot([start[0], start[0], end[0]], [start[1], end[1], end[1]], dashes, color=colour)
             middle = np.array([start[0] + 0.5, end[1]])
         else:
-            bow = _clearest_bow(start, end, np.array(places))
+            bow = clearest_bow(start, end, np.array(places), curved=True)
             path = Path([start, (start + end) / 2 + bow, end], [Path.MOVETO, Path.CURVE3, Path.CURVE3])
             panel.add_patch(PathPatch(path, fill=False, color=colour, linestyle=dashes, linewidth=1.5))
             middle = (start + end + bow) / 2

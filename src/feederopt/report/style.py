@@ -1,7 +1,10 @@
 """The look of every figure."""
 
 import io
+import re
+import warnings
 
+import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -25,10 +28,19 @@ def new_figure(rows: int, columns: int, width: float, height: float) -> tuple[Fi
 
 def literal(text: str) -> str:
     """Users' text, safe from Matplotlib's mathematics."""
-    return text.replace("$", r"\$")
+    return re.sub(r"[\x00-\x1f]", " ", text).replace("$", r"\$")
 
 
 def png_bytes(figure: Figure) -> bytes:
     data = io.BytesIO()
     figure.savefig(data, format="png", dpi=110)
+    return data.getvalue()
+
+
+def svg_bytes(figure: Figure) -> bytes:
+    data = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the browser draws the text, in its own fonts
+        with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "feederopt"}):
+            figure.savefig(data, format="svg", dpi=150, metadata={"Date": None})
     return data.getvalue()

@@ -11,9 +11,10 @@ from rich.table import Table
 from rich.text import Text
 
 from feederopt.model.result import Evaluation, Result
-from feederopt.report import wording
+from feederopt.report import plan_wording, wording
 
 MOST_VIOLATIONS_OF_A_KIND = 5
+MOST_STEPS = 30
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -60,25 +61,51 @@ def result_view(result: Result) -> RenderableType:
         *_heading(after),
         _labelled("Method", effort),
         Text(wording.verdict(result), "bold green" if after.feasible else "bold red"),
-        _comparison(result),
+        table(*plan_wording.comparison_table(result)),
     ]
     if result.before is None:
         parts.append(Text("The given state is not radial, so it has no figures."))
-    for action in ("close", "open"):
-        if switches := [step.switch for step in result.switching if step.action == action]:
-            parts.append(_labelled(action.title(), ", ".join(switches)))
+    parts += [_labelled(action, switches) for action, switches in plan_wording.actions(result).items()]
     parts.append(_labelled("Operations", str(result.operations or "none; keep the switches as they are")))
     parts.append(_labelled("Open afterwards", ", ".join(after.open) or "none"))
     if result.before and result.before.violations and result.operations:
         parts += _violations("Outside the limits before", result.before)
     if after.violations:
         parts += _violations("Outside the limits afterwards", after)
+    if result.gain_curve:
+        parts.append(table(*plan_wording.gain_table(result), left=(3,)))
+    if result.sequence:
+        parts += _sequence(result)
+        parts += [Text(note) for note in plan_wording.sequence_notes(result)]
     return Group(*parts)
 
 
 def reproduction_view(summary: dict[str, Any]) -> RenderableType:
     parts = [_labelled(title, " ".join(texts)) for title, texts in summary["findings"].items()]
     return Group(*parts, _labelled("Page", summary["page"]))
+
+
+def _sequence(result: Result) -> Iterator[RenderableType]:
+    """The page's table is too wide for a terminal, so its remarks go below it."""
+    headers, rows = plan_wording.sequence_table(result)
+    steps = [dict(zip(headers, row, strict=True)) for row in rows[:MOST_STEPS]]
+    shown = [
+        header
+        for header in headers
+        if header not in ("Remarks", "Then: loading (%)", "Then: lowest voltage (p.u.)")
+    ]
+    yield table(
+        [header.replace(" (", "\n(").replace(": ", ":\n") for header in shown],
+        ([step[header] for header in shown] for step in steps),
+        left=(1,),
+    )
+    if len(rows) > MOST_STEPS:
+        yield Text(f"and {len(rows) - MOST_STEPS} more steps, which --report and --json list")
+    for remark in dict.fromkeys(step.get("Remarks") for step in steps):
+        if remark:
+            yield _labelled(
+                f"Step {', '.join(step['Step'] for step in steps if step['Remarks'] == remark)}", remark
+            )
 
 
 def _heading(evaluation: Evaluation) -> list[RenderableType]:
@@ -91,29 +118,6 @@ def _heading(evaluation: Evaluation) -> list[RenderableType]:
 
 def _labelled(label: str, text: str) -> Text:
     return Text.assemble((f"{label}: ", "bold"), plain(text))
-
-
-def _comparison(result: Result) -> Table:
-    if result.before is None:
-        rows = wording.figure_rows(result.after)
-        return table(("", "After"), ((figure.label, figure.text(values[0])) for figure, values in rows))
-    rows = wording.figure_rows(result.before, result.after)
-    built = table(
-        ("", "Before", "After", "Change"),
-        (
-            (figure.label, figure.text(old), figure.text(new), _change(old, new))
-            for figure, (old, new) in rows
-        ),
-    )
-    for row, (figure, _) in zip(built.rows, rows, strict=True):
-        row.style = "bold" if figure.objective == result.objective else None
-    return built
-
-
-def _change(old: float | None, new: float | None) -> str:
-    return (
-        "" if not old or new is None or abs(new - old) < 5e-4 * abs(old) else f"{(new - old) / abs(old):+.1%}"
-    )
 
 
 def _violations(title: str, evaluation: Evaluation) -> Iterator[RenderableType]:

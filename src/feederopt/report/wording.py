@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from feederopt.model.errors import listing
 from feederopt.model.result import Evaluation, Result, Violation
 
 
@@ -43,6 +44,7 @@ _LIMITS = {
     "max_loading_percent": "loading up to {}%",
     "max_saidi": "SAIDI up to {} h",
     "max_saifi": "SAIFI up to {}",
+    "max_operations": "up to {} operations",
 }
 
 
@@ -61,6 +63,8 @@ def verdict(result: Result) -> str:
         "infeasible": f"Infeasible: {count} radial configurations break a limit.",
         "not_found": "Not found: no configuration within the limits was found.",
     }[result.status]
+    if result.status == "optimal" and result.after.settings["max_operations"].value is not None:
+        text = "Optimal: proven the best within the operations allowed."
     if not result.after.feasible:
         text += " The least violating is shown."
     if result.radial_configurations == 1:
@@ -87,12 +91,17 @@ def limits_applied(evaluation: Evaluation) -> str:
             parts.append(f"{template.split('{')[0]}each one's own limit ({setting.set_by})")
         else:
             parts.append(f"{template.format(f'{setting.value:g}')} ({setting.set_by})")
+    for key, word in (("lock", "locked"), ("outage", "out")):
+        if isinstance(ids := evaluation.settings[key].value, list) and ids:
+            parts.append(f"{listing(ids)} {word} ({evaluation.settings[key].set_by})")
     return ", ".join(parts)
 
 
 def describe_violation(violation: Violation) -> str:
     if violation.kind == "no_convergence":
         return "The power flow does not converge: the network cannot carry its load in this state."
+    if violation.kind == "operations":
+        return f"Becoming radial takes {violation.value:g} operations, and {violation.limit:g} are allowed."
     if violation.kind == "not_radial":
         return "The network is not radial in this state."
     subject = {

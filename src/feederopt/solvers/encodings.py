@@ -77,11 +77,17 @@ class TreeEncoding(Encoding):
         return ties
 
     def __call__(self, points: Floats) -> Floats:
-        terms = self._terms(self.decode(points))
+        ties = self.decode(points)
+        terms = self._terms(ties)
         violation, size = terms["violation"], abs(self._typical) or 1.0
         # A step at the limit, in the objective's own scale, so that no small violation can pay.
         costs = terms["value"] + size * (violation + (violation > 0))
-        return np.where(violation < math.inf, costs, 1e6 * size)
+        return np.where(violation < math.inf, costs, size * (1e6 + self._surplus_operations(ties)))
+
+    def _surplus_operations(self, ties: Indices) -> Floats:
+        goal = self._task.goal
+        operations = goal.operations_to_close_all + self._task.grid.arc["operations"][2 * ties].sum(axis=1)
+        return np.asarray(np.maximum(operations - goal.max_operations, 0.0))
 
 
 @kernel

@@ -6,6 +6,7 @@ from itertools import islice
 from feederopt.evaluation.goal import Score
 from feederopt.evaluation.scoring import Scorer, best_row, score_at
 from feederopt.model.network import Indices
+from feederopt.solvers.counting import log10_radial_configurations
 from feederopt.solvers.enumeration import radial_configurations
 from feederopt.solvers.run import Candidate, Run, per_thread
 
@@ -14,7 +15,8 @@ NODES_PER_BATCH = 400_000
 MOST_BATCHES_PER_ROUND = 256
 
 
-def search_exhaustively(run: Run, count: float) -> None:
+def search_exhaustively(run: Run) -> None:
+    count = 10 ** log10_radial_configurations(run.task.circuit)
     scorer = per_thread(partial(Scorer, run.task))
 
     def best_of(cutoff: Score, batch: Indices) -> tuple[int, Candidate | None]:

@@ -51,6 +51,10 @@ class Run:
     def feasible(self) -> bool:
         return self.best.score.violation == 0
 
+    def beside(self, task: Task) -> "Run":
+        """A run on another task, with the time that this one has left."""
+        return Run(task, self.threads, self.time_limit_s - self.seconds, self._on_progress)
+
     def offer(self, candidate: Candidate) -> bool:
         """Keep the candidate if it beats the best so far."""
         better = beats(candidate.score, self.best.score)

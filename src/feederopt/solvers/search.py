@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from feederopt.evaluation.scoring import Task
 from feederopt.metaheuristics import ALGORITHMS
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.result import Status
@@ -32,24 +33,24 @@ def search(run: Run, method: str, seed: int, population: Population) -> Verdict:
     """Leave the best configuration in `run.best`."""
     circuit = run.task.circuit
     log10_count = log10_radial_configurations(circuit)
-    count = 10 ** min(log10_count, 200)
-    exhaustive_s = count * circuit.nodes / SIZE_PER_SECOND
+    exhaustive_s = _exhaustive_seconds(run.task, log10_count)
     if method == "exhaustive":
         _refuse_if_hopeless(run, log10_count, exhaustive_s)
-    is_small = exhaustive_s <= min(AUTO_SECONDS, run.time_limit_s)
-    used = method if method != "auto" else "exhaustive" if is_small else "anneal"
+    is_quick = exhaustive_s <= min(AUTO_SECONDS, run.time_limit_s)
+    used = method if method != "auto" else "exhaustive" if is_quick else "anneal"
     notes: tuple[str, ...] = ()
     with run.until_stopped():
         # A long enumeration gains from a good cutoff, and then has an answer to show if it is cut short.
-        if used == "anneal" or (used == "exhaustive" and not is_small):
+        if used == "anneal" or (used == "exhaustive" and not is_quick):
             anneal(run, seed)
         if method == "auto" and not run.feasible and exhaustive_s <= AUTO_SECONDS_IF_NONE_FEASIBLE:
             used = "exhaustive"
         if used in ALGORITHMS:
             notes = search_with_population(run, used, seed, population)
         if used == "exhaustive":
-            search_exhaustively(run, count)
+            search_exhaustively(run)
     proven = (used == "exhaustive" and not run.stopped_by) or not len(circuit.start_ties)
+    proven |= run.task.goal.unavoidable_violation > 0 or run.task.goal.max_operations == 0
     if run.feasible:
         status: Status = "optimal" if proven else "feasible"
     else:
@@ -57,6 +58,14 @@ def search(run: Run, method: str, seed: int, population: Population) -> Verdict:
     if not len(circuit.start_ties):
         notes = ("The network has no loop to open, so there is nothing to choose.",)
     return Verdict(status, used, exact_count(log10_count), notes)
+
+
+def is_small(task: Task) -> bool:
+    return _exhaustive_seconds(task, log10_radial_configurations(task.circuit)) <= AUTO_SECONDS
+
+
+def _exhaustive_seconds(task: Task, log10_count: float) -> float:
+    return float(10 ** min(log10_count, 200) * task.circuit.nodes / SIZE_PER_SECOND)
 
 
 def _refuse_if_hopeless(run: Run, log10_count: float, exhaustive_s: float) -> None:

@@ -11,7 +11,7 @@ from feederopt.formats.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.graph import edges_on_loops
 from feederopt.model.network import UNNAMED, Buses, Flags, Floats, Indices, Lines, Loads, Network, Switches
-from feederopt.model.validation import LARGEST_VALUE, find_flaws
+from feederopt.model.validation import LARGEST_VALUE, SMALLEST_POSITIVE, find_flaws
 
 TABLES = ("baseMVA", "bus", "gen", "branch", "dcline")
 HIGHEST_DISTRIBUTION_KV = 52.0
@@ -74,7 +74,10 @@ class _Unreadable(InputError):
 def _columns(case: Mapping[str, Floats], file: str) -> Columns:
     """The columns that are used, by name, with bus numbers turned into rows."""
     problems, column = [], {}
-    if case.get("baseMVA", np.zeros(0)).size != 1 or not 0 < case["baseMVA"].flat[0] < LARGEST_VALUE:
+    if (
+        case.get("baseMVA", np.zeros(0)).size != 1
+        or not SMALLEST_POSITIVE < case["baseMVA"].flat[0] < LARGEST_VALUE
+    ):
         problems.append(Problem("baseMVA is missing, or not one positive number", "Set mpc.baseMVA", file))
     for table, (numbers, names) in _USED.items():
         matrix, width = case.get(table, np.zeros((0, 0))), numbers[names.split()[-1]]

@@ -9,7 +9,7 @@ import numpy as np
 
 from feederopt.model.errors import Problem
 from feederopt.model.network import Flags, Floats, Indices
-from feederopt.model.validation import LARGEST_VALUE
+from feederopt.model.validation import LARGEST_VALUE, SMALLEST_POSITIVE
 
 
 class Frame:
@@ -60,8 +60,13 @@ class Frame:
 
     def positive(self, column: str, default: float | None = None, needed: Flags | bool = True) -> Floats:
         values = self.numbers(column, default, needed)
-        self.report((values <= 0) & needed, column, "the value is not above zero", "Give a positive value")
-        return np.where(values <= 0, 1.0, values)
+        self.report(
+            (values < SMALLEST_POSITIVE) & needed,
+            column,
+            "the value is not above zero",
+            "Give a positive value",
+        )
+        return np.where(values < SMALLEST_POSITIVE, 1.0, values)
 
     def limit(self, column: str) -> Floats:
         """NaN for none, which pandapower nets also write as zero or infinity."""

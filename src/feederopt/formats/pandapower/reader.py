@@ -101,7 +101,7 @@ def _settings_problems(net: Net) -> list[Problem]:
         ("switch_rx_ratio", net.option("switch_rx_ratio", 2)),
     ):
         if not isinstance(value, int | float) or not 0 <= value < 1e6:
-            problems.append(Problem(f"{name} is {str(value)[:40]}", "Give a positive number", net.file))
+            problems.append(Problem(f"{name} is {value!r:.40}", "Give a positive number", net.file))
     return problems
 
 

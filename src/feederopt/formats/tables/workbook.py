@@ -132,7 +132,7 @@ def _choose_sheets(parts: Mapping[str, str], path: Path) -> dict[str, str]:
         if len(titles) == 1:
             chosen[layout.name] = titles[0]
         elif titles or layout is not ABOUT:
-            cause = f"there are {len(titles) or 'no'} sheets named {layout.name} among {listing(map(repr, parts))}"
+            cause = f"{len(titles) or 'none'} of sheets {listing(map(repr, parts))} are named {layout.name}"
             problems.append(Problem(cause, f"Name one sheet {layout.name}", str(path)))
     raise_if_any(problems)
     return chosen

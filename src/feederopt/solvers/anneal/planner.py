@@ -33,6 +33,9 @@ class Draft(NamedTuple):
     smoothing: float
     most_work: int
 
+    def within(self, work: int | None) -> "Draft":
+        return self if work is None else self._replace(most_work=min(self.most_work, work))
+
 
 class Planner:
     def __init__(self, task: Task, seed: int) -> None:
@@ -46,7 +49,11 @@ class Planner:
         """A trial from a state with these terms. `rugged` says that the estimates alone will not do."""
         random, goal = self._random, self._task.goal
         size = round(self._between(4, LARGEST_REGION))
-        size = self._loops if whole else min(size, self._loops)
+        # At the cap, a gain in one place has to be paid for with a change given up anywhere else.
+        is_capped = terms["operations"] + 4 > goal.max_operations or (
+            whole and goal.max_operations < math.inf
+        )
+        size = self._loops if whole or (is_capped and random.random() < 0.5) else min(size, self._loops)
         prices, magnitude = self._prices(terms)
         scale = magnitude / self._loops
         guide = self._eased(prices, terms, magnitude) if rugged else prices
@@ -57,14 +64,22 @@ class Planner:
         # Only one line sets the highest loading, so `balance` has many equally good states.
         if kind < (0.3 if goal.objective == goals.BALANCE else 0.08) and not whole:
             # So cold that only equally good states are visited, in search of fewer operations.
-            guide = prices = prices._replace(operation=scale * 1e-7)
-            tidying = Cooling(size * round(self._between(30, 300)), prices.operation, prices.operation / 4)
+            guide = prices = prices._replace(operation=goal.operation_cost + scale * 1e-7)
+            tidying = Cooling(size * round(self._between(30, 300)), scale * 1e-7, scale * 2.5e-8)
             estimated, exact = (NO_COOLING, tidying) if rugged or kind < 0.02 else (tidying, NO_COOLING)
         elif kind < (0.7 if rugged else 0.1):
             hot = scale * self._between(0.003, 1.0)
             exact = Cooling(size * round(self._between(30, 300)), hot, hot * self._between(0.003, 0.1))
             estimated = estimated if whole or random.random() < 0.4 else NO_COOLING
             smoothing = 100 * self._between(0.1, 10) if goal.objective == goals.BALANCE else 0.0
+        if is_capped and prices.operation <= goal.operation_cost:
+            # The cap only blocks; a price near the last operation's gain lets the walk trade them.
+            toll = magnitude * self._between(0.003, 1.0) / max(goal.max_operations, 2) ** 1.5
+            guide, prices = (each._replace(operation=goal.operation_cost + toll) for each in (guide, prices))
+            estimated = estimated._replace(
+                hot=toll * self._between(1, 10), cold=min(estimated.cold, toll / 30)
+            )
+            exact = exact._replace(hot=max(exact.hot, toll), cold=min(exact.cold, toll / 10))
         blind = goal.objective == goals.BALANCE or (exact.steps and random.random() < 0.2)
         return Draft(
             seed=int(random.integers(2**63)),
@@ -92,7 +107,7 @@ class Planner:
     def _prices(self, terms: Record) -> tuple[Prices, float]:
         """The objective's prices, and the size of the part of it that switching can change."""
         goal = self._task.goal
-        free = Prices(np.zeros_like(self._loss_kw), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        free = Prices(np.zeros_like(self._loss_kw), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, goal.operation_cost)
         match goal.objective:
             case goals.LOSS:
                 prices, magnitude = free._replace(current2=self._loss_kw), terms["loss_kw"]

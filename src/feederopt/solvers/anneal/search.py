@@ -38,7 +38,8 @@ class Outcome(NamedTuple):
     work: int
 
 
-def anneal(run: Run, seed: int) -> None:
+def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
+    """With `most_work`, a brief search of about that much work."""
     task, loops = run.task, len(run.best.ties)
     if loops == 0:
         return
@@ -74,11 +75,19 @@ def anneal(run: Run, seed: int) -> None:
         from_best()(planner.final(best_terms())._replace(size=min(1, loops - 1), most_work=0))
 
     rugged = task.goal.objective == goals.BALANCE
-    work, most_work = 0, max(MOST_WORK, MOST_WORK_PER_NODE * task.circuit.nodes)
-    reheated = idle = 0
+    is_brief, most_work = (
+        most_work is not None,
+        most_work or max(MOST_WORK, MOST_WORK_PER_NODE * task.circuit.nodes),
+    )
+    work = reheated = idle = 0
     while idle < loops * (RUGGED_PATIENCE if rugged else PATIENCE) and work < most_work:
         start, terms = run.best, best_terms()
-        drafts = [planner.draft(terms, rugged, whole=reheated == 0) for _ in range(TRIALS_PER_ROUND)]
+        drafts = [
+            planner.draft(terms, rugged, whole=reheated == 0).within(
+                most_work // TRIALS_PER_ROUND // 2 if is_brief else None
+            )
+            for _ in range(TRIALS_PER_ROUND)
+        ]
         blocked = False
         for draft, outcome in zip(drafts, run.map(from_best(), drafts), strict=True):
             run.evaluations += outcome.evaluations
@@ -88,7 +97,7 @@ def anneal(run: Run, seed: int) -> None:
             run.report("anneal", None)
             blocked |= reheated > draft.size and _limits_block(outcome.cooled, run.best.score)
         rugged |= blocked or not run.feasible or _cost_has_kinks(run, best_terms())
-    for outcome in run.map(from_best(), [planner.final(best_terms())]):
+    for outcome in run.map(from_best(), [] if is_brief else [planner.final(best_terms())]):
         run.evaluations += outcome.evaluations
         for gain in outcome.gains:
             run.offer(gain)

@@ -58,7 +58,7 @@ def run_trial(
     """Start from `walker.ties`. The best state that the trial leads to ends up in `walker.best_ties`."""
     if plan.estimated.steps:
         solve_all(grid, goal, guide, walker, flows[0])
-        _cool_on_estimates(grid, guide, walker, plan)
+        _cool_on_estimates(grid, goal, guide, walker, plan)
     _forget(walker)
     solve_all(grid, goal, prices, walker, flows[0])
     walker.terms[COOLED] = walker.terms[NOW]
@@ -77,7 +77,7 @@ def _forget(walker: Walker) -> None:
 
 
 @inner
-def _cool_on_estimates(grid: Grid, prices: Prices, walker: Walker, plan: Plan) -> None:
+def _cool_on_estimates(grid: Grid, goal: Goal, prices: Prices, walker: Walker, plan: Plan) -> None:
     """Heat bath: each step draws a loop's open point from all its edges, by their Boltzmann weights."""
     tree, work_before = walker.tree, walker.effort[WORK]
     temperature = plan.estimated.hot
@@ -90,10 +90,13 @@ def _cool_on_estimates(grid: Grid, prices: Prices, walker: Walker, plan: Plan) -
                 return
         slot = plan.slots[turn % len(plan.slots)]
         tie = walker.ties[slot]
-        _look_at_loop(grid, prices, walker, slot)
+        _look_at_loop(grid, goal, prices, walker, slot)
         side, step = _draw_by_weight(walker, temperature)
         if step >= 0:
             walker.ties[slot] = edge_at(tree, side, step)
+            walker.terms[NOW].operations += (
+                grid.arc[2 * walker.ties[slot]].operations - grid.arc[2 * tie].operations
+            )
             carry_exchange(tree, walker.carried, side, step)
             exchange(grid, tree, tie, side, step)
 
@@ -112,13 +115,13 @@ def _draw_by_weight(walker: Walker, temperature: float) -> tuple[int, int]:
     lowest = 0.0
     for side in range(2):
         for step in range(tree.length[side]):
-            if change[side, step] < lowest and walker.operable[edge_at(tree, side, step)]:
+            if change[side, step] < lowest:
                 lowest = change[side, step]
     total, drawn = math.exp(lowest / temperature), (0, -1)
     for side in range(2):
         for step in range(tree.length[side]):
             above = change[side, step] - lowest
-            if above < _OUT_OF_REACH * temperature and walker.operable[edge_at(tree, side, step)]:
+            if above < _OUT_OF_REACH * temperature:
                 weight = math.exp(-above / temperature)
                 total += weight
                 if uniform(walker.random_state) * total <= weight:
@@ -139,27 +142,37 @@ def _cool_on_ac(
         violation_price = plan.violation_price * math.sqrt(plan.exact.hot / temperature)
         allowed = -temperature * math.log(uniform(walker.random_state))
         slot = plan.slots[turn % len(plan.slots)]
-        _look_at_loop(grid, prices, walker, slot)
+        _look_at_loop(grid, goal, prices, walker, slot)
         side, step = _draw_hopeful(walker, plan, allowed + violation_price * removable_violation(walker))
         if step >= 0:
             try_exchange(grid, goal, walker, flows, slot, side, step)
-            now = _energy(prices, plan, walker.terms[NOW], violation_price)
-            if _energy(prices, plan, walker.terms[TRIED], violation_price) <= now + allowed:
+            now = _energy(goal, prices, plan, walker.terms[NOW], violation_price)
+            if _energy(goal, prices, plan, walker.terms[TRIED], violation_price) <= now + allowed:
                 keep_exchange(grid, goal, prices, walker, flows, slot, side, step)
 
 
 @inline
-def _look_at_loop(grid: Grid, prices: Prices, walker: Walker, slot: int) -> None:
+def _look_at_loop(grid: Grid, goal: Goal, prices: Prices, walker: Walker, slot: int) -> None:
+    """Estimate the exchanges of a tie's loop. Those that are not allowed get an infinite change."""
     trace_loop(grid, walker.tree, walker.ties[slot])
     estimate_loop(grid, prices, walker.tree, walker.carried, walker.ties[slot], walker.change, walker.doubt)
     walker.effort[WORK] += walker.tree.length[0] + walker.tree.length[1] + _WORK_PER_LOOK
+    if walker.has_fixed_edges or goal.max_operations < math.inf:
+        spare = (
+            goal.max_operations - walker.terms[NOW].operations + grid.arc[2 * walker.ties[slot]].operations
+        )
+        for side in range(2):
+            for step in range(walker.tree.length[side]):
+                edge = edge_at(walker.tree, side, step)
+                if not walker.operable[edge] or grid.arc[2 * edge].operations > spare:
+                    walker.change[side, step] = math.inf
 
 
 @inline
 def _is_hopeful(walker: Walker, plan: Plan, side: int, step: int, allowed: float) -> bool:
     """Could this exchange raise the objective by no more than is allowed? (0 times infinity says yes.)"""
     least = walker.change[side, step] - plan.distrust * walker.doubt[side, step]
-    return not least > allowed and bool(walker.operable[edge_at(walker.tree, side, step)])
+    return bool(walker.change[side, step] < math.inf) and not least > allowed
 
 
 @inline
@@ -178,10 +191,14 @@ def _draw_hopeful(walker: Walker, plan: Plan, allowed: float) -> tuple[int, int]
 
 
 @inline
-def _energy(prices: Prices, plan: Plan, terms: Record, violation_price: float) -> float:
+def _energy(goal: Goal, prices: Prices, plan: Plan, terms: Record, violation_price: float) -> float:
     # The highest loading alone is flat almost everywhere; the norm also feels the runners-up.
     value = terms.value + (plan.smoothing * terms.strain ** (1 / 16) if plan.smoothing else 0.0)
-    return float(value + violation_price * terms.violation + prices.operation * terms.operations)
+    return float(
+        value
+        + violation_price * terms.violation
+        + (prices.operation - goal.operation_cost) * terms.operations
+    )
 
 
 @inner
@@ -193,10 +210,12 @@ def _polish(
     most_work = walker.effort[WORK] + plan.most_work
     while settled < len(plan.slots) and walker.effort[WORK] < most_work:
         slot = plan.slots[turn % len(plan.slots)]
-        _look_at_loop(grid, prices, walker, slot)
+        _look_at_loop(grid, goal, prices, walker, slot)
         now = score_of(walker.terms[NOW])
         allowed = (
-            math.inf if removable_violation(walker) else TIE_RTOL * abs(now.value) + 2 * prices.operation
+            math.inf
+            if removable_violation(walker)
+            else TIE_RTOL * abs(now.value) + 4 * (prices.operation - goal.operation_cost)
         )
         # Nearest first, and from both sides in turn: the first exchange that gains is made.
         for nearness in range(2 * max(walker.tree.length[0], walker.tree.length[1])):

@@ -29,6 +29,7 @@ class Walker(NamedTuple):
     carried: Records
     closed: Flags
     operable: Flags
+    has_fixed_edges: bool
     ties: Indices
     best_ties: Indices
     terms: Records
@@ -46,6 +47,7 @@ def new_walker(task: Task) -> tuple[Walker, tuple[Flow, Flow]]:
         carried=np.zeros(circuit.nodes, CARRIED),
         closed=circuit.start_closed.copy(),
         operable=circuit.operable.copy(),
+        has_fixed_edges=not circuit.operable.all(),
         ties=circuit.start_ties.copy(),
         best_ties=circuit.start_ties.copy(),
         terms=np.zeros(FEEDERS + len(task.grid.feeder_start) - 1, TERMS),

@@ -6,7 +6,8 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from feederopt.api import evaluate, optimize
-from feederopt.model.result import Evaluation, Result
+from feederopt.model.result import Evaluation
+from feederopt.outcome import Result
 from feederopt.studies.paper.network_runs import ENCODINGS, RIVALS, Job, Outcome, is_optimum, median, run_job
 from feederopt.studies.paper.printed import CASES
 from feederopt.studies.paper.setup import Rows, Setup

@@ -1,0 +1,58 @@
+"""The report to hand over, and a result's view in a notebook."""
+
+import base64
+from typing import Any
+
+from feederopt.model.result import Result
+from feederopt.report import plan_wording, wording
+from feederopt.report.pages import render
+
+CHART_TITLES = {
+    "voltages": "Voltages",
+    "loadings": "Loadings",
+    "cost": "Cost by term",
+    "reliability": "Reliability",
+}
+MOST_VIOLATIONS = 30
+
+
+def report_page(result: Result) -> bytes:
+    from feederopt.report.charts import charts
+    from feederopt.report.drawing import panels
+    from feederopt.report.style import svg_bytes
+    from feederopt.report.svg_map import element_data, svg_panel
+
+    drawn = panels(result)
+    maps = [svg_panel(result, panel) for panel in drawn]
+    return render(
+        "report.html",
+        **_decision(result),
+        maps=maps,
+        is_map=drawn[0].is_map,
+        data={**element_data(result), "panels": [panel["data"] for panel in maps]},
+        charts={
+            name: base64.b64encode(svg_bytes(figure)).decode() for name, figure in charts(result).items()
+        },
+        chart_titles=CHART_TITLES,
+        sequence=plan_wording.sequence_table(result),
+        sequence_notes=plan_wording.sequence_notes(result),
+        gain_curve=plan_wording.gain_table(result),
+        settings=plan_wording.settings_rows(result.after),
+    )
+
+
+def notebook_view(result: Result) -> str:
+    return render("decision.html", **_decision(result)).decode()
+
+
+def _decision(result: Result) -> dict[str, Any]:
+    violations = result.after.violations
+    return {
+        "result": result,
+        "headline": plan_wording.headline(result),
+        "verdict": wording.verdict(result),
+        "actions": plan_wording.actions(result),
+        "comparison": plan_wording.comparison_table(result),
+        "violations": [wording.describe_violation(violation) for violation in violations[:MOST_VIOLATIONS]],
+        "more_violations": max(len(violations) - MOST_VIOLATIONS, 0),
+    }

@@ -1,0 +1,59 @@
+"""The best objective against the number of switch operations allowed."""
+
+import math
+from dataclasses import replace
+
+from feederopt.evaluation.scoring import Task
+from feederopt.model.network import Indices
+from feederopt.model.result import GainPoint
+from feederopt.solvers.anneal.search import anneal
+from feederopt.solvers.exhaustive import search_exhaustively
+from feederopt.solvers.run import Candidate, Run
+from feederopt.solvers.search import is_small
+
+# Shared by all the points: about two seconds.
+WORK = 200_000_000
+EVERY_POINT_UP_TO = 12
+
+
+def gain_curve(main: Run, route: list[Indices], seed: int, proven: bool) -> tuple[GainPoint, ...]:
+    """`route` holds the states on the way to the answer; they are the first candidates for each count."""
+    task, known = main.task, [Candidate(main.scorer.score(ties), ties) for ties in route]
+    start = main.scorer.score(task.circuit.start_ties)
+    fewest, most = int(start.operations), int(main.best.score.operations)
+    counts = [fewest]
+    while counts[-1] < most:
+        step = 2 if counts[-1] < fewest + EVERY_POINT_UP_TO else 2 * math.ceil(counts[-1] / 4)
+        counts.append(min(counts[-1] + step, most))
+    exact, points = is_small(task), []
+    for count in counts:
+        run = main.beside(
+            Task(task.circuit, task.settings, task.grid, task.goal._replace(max_operations=float(count)))
+        )
+        for candidate in known:
+            if candidate.score.operations <= count:
+                run.offer(candidate)
+        with run.until_stopped():
+            if exact and not (proven and count == most):
+                search_exhaustively(run)
+            elif 0 < count < most:
+                anneal(run, seed, WORK // len(counts))
+        main.stopped_by = main.stopped_by or run.stopped_by
+        main.offer(run.best)
+        known.append(run.best)
+        value = run.best.score.value if run.best.score.value < math.inf else None
+        is_proven = (exact and not run.stopped_by) or count == 0 or (proven and count == most)
+        points.append(
+            GainPoint(count, value, None, run.feasible, is_proven, task.circuit.open_switches(run.best.ties))
+        )
+        if run.stopped_by:
+            break
+    points = [point for point in points if point.operations < main.best.score.operations + 2]
+    first = start.value if task.circuit.given_is_radial and start.value < math.inf else None
+    return tuple(
+        replace(
+            point,
+            gain=None if first is None or point.objective_value is None else first - point.objective_value,
+        )
+        for point in points
+    )
