@@ -116,6 +116,7 @@ def optimize(
     seed: int = 0,
     time_limit: float | None = None,
     threads: int | None = None,
+    prove: bool = False,
     gain_curve: bool = False,
     agents: int | None = None,
     iterations: int | None = None,
@@ -127,6 +128,7 @@ def optimize(
     """Find the best radial configuration. Check `status` before you use it.
 
     `time_limit` is in seconds. `threads` defaults to all cores and does not change the answer.
+    `prove` goes on to raise the lower bound, until the gap closes or the time limit ends it.
     `gain_curve` also searches for the best answer with 2, 4, 6, ... operations.
     `agents`, `iterations` and `encoding` are for the population methods, and the memory for `lmaeo`.
     Ctrl-C raises Interrupted, a KeyboardInterrupt that holds the best result so far.
@@ -147,7 +149,7 @@ def optimize(
     from feederopt.solvers.run import Run
 
     run = Run(build_task(network, study), int(threads or cores()), time_limit or math.inf, progress)
-    return run_optimization(run, method, int(seed), population, gain_curve)
+    return run_optimization(run, method, int(seed), population, prove, gain_curve)
 
 
 def _network(network: Network | Source) -> Network:

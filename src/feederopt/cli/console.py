@@ -86,6 +86,7 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
             return
         text = progress.stage + ("" if progress.fraction is None else f" {progress.fraction:.0%}")
         text += "" if progress.best is None else f", best so far {progress.best:.6g}"
+        text += "" if progress.gap is None else f", gap {progress.gap:.2%}"
         if console.is_terminal:
             status.update(plain(f"{text} (Ctrl-C stops)"))
             status.start()

@@ -20,6 +20,9 @@ def optimize(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")
     ] = None,
+    prove: Annotated[
+        bool, typer.Option("--prove", help="After the search, prove that nothing is better.")
+    ] = False,
     threads: options.Threads = None,
     agents: Annotated[int | None, typer.Option(metavar="N", help="Population size; by default 200.")] = None,
     iterations: Annotated[
@@ -76,6 +79,7 @@ def optimize(
                     seed=seed,
                     time_limit=time_limit,
                     threads=threads,
+                    prove=prove,
                     gain_curve=gain_curve or report is not None,
                     agents=agents,
                     iterations=iterations,

@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
+from scipy.sparse import csc_array, csgraph, csr_array
 
-from feederopt.model.network import Flags, Indices
+from feederopt.model.network import Flags, Floats, Indices
 
 
 class RootedTree(NamedTuple):
@@ -88,3 +88,12 @@ def edges_on_loops(nodes: int, tail: Indices, head: Indices) -> Flags:
         for chord in np.flatnonzero(~in_forest):
             on_loop[tree.edges_between(int(tail[chord]), int(head[chord]))] = True
     return on_loop
+
+
+def laplacian(tail: Indices, head: Indices, weight: Floats) -> "csc_array[np.float64]":
+    return csc_array(
+        (
+            np.r_[weight, weight, -weight, -weight],
+            (np.r_[tail, head, tail, head], np.r_[tail, head, head, tail]),
+        )
+    )

@@ -210,6 +210,7 @@ class Progress:
     stage: str
     fraction: float | None
     best: float | None
+    gap: float | None = None
 
 
 def as_row(record: Any) -> dict[str, Any]:

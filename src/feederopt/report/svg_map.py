@@ -90,5 +90,5 @@ def _lines(routes: Floats) -> str:
 
 
 def _dots(places: Floats) -> str:
-    """Strokes without length: their caps keep one size on the screen at any zoom."""
-    return "".join(f"M{x:g} {y:g}h0" for x, y in places.tolist())
+    """Strokes with next to no length: their caps keep one size on the screen at any zoom."""
+    return "".join(f"M{x:g} {y:g}h.001" for x, y in places.tolist())

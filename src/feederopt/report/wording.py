@@ -1,5 +1,6 @@
 """The sentences and figures that every kind of output shares."""
 
+import math
 from typing import NamedTuple
 
 from feederopt.model.errors import listing
@@ -65,6 +66,15 @@ def verdict(result: Result) -> str:
     }[result.status]
     if result.status == "optimal" and result.after.settings["max_operations"].value is not None:
         text = "Optimal: proven the best within the operations allowed."
+    if result.gap and result.lower_bound is not None:
+        # Rounded up, so that the claim stays true.
+        percent = math.ceil(1e5 * result.gap) / 1e3
+        bounded = f"nothing is more than {percent:g}% better (lower bound {result.lower_bound:,.3f})."
+        text = (
+            f"Optimal: proven that {bounded}"
+            if result.status == "optimal"
+            else f"Feasible: the best found; {bounded}"
+        )
     if not result.after.feasible:
         text += " The least violating is shown."
     if result.radial_configurations == 1:

@@ -1,11 +1,10 @@
 """How many radial configurations a network has, by Kirchhoff's matrix-tree theorem."""
 
 import numpy as np
-from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from feederopt.evaluation.circuit import Circuit
-from feederopt.model.graph import components
+from feederopt.model.graph import components, laplacian
 
 # Below this a determinant in floating point still rounds to the right whole number.
 LARGEST_EXACT_LOG10 = 11
@@ -18,11 +17,9 @@ def log10_radial_configurations(circuit: Circuit) -> float:
     groups = int(group.max()) + 1
     if groups == 1 or not len(circuit.start_ties):
         return 0.0
-    signs = np.repeat([1.0, 1.0, -1.0, -1.0], len(tail))
-    laplacian = csc_array(
-        (signs, (np.r_[tail, head, tail, head], np.r_[tail, head, head, tail])), (groups, groups)
+    factors = splu(
+        laplacian(tail, head, np.ones(len(tail)))[1:, 1:], permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0
     )
-    factors = splu(laplacian[1:, 1:], permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
     return float(np.log10(np.abs(factors.U.diagonal())).sum())
 
 

@@ -6,7 +6,7 @@ from feederopt.metaheuristics import ALGORITHMS, MEMORY_WEIGHTINGS
 from feederopt.metaheuristics.minimize import population_problems
 from feederopt.model.errors import Problem, choice_problems, count_problems
 
-METHODS = ("auto", "exhaustive", "anneal", *ALGORITHMS)
+METHODS = ("auto", "exhaustive", "anneal", "misocp", *ALGORITHMS)
 ENCODINGS = ("tree", "binary")
 
 

@@ -1,5 +1,6 @@
 """What every search shares: the clock, the threads, progress reports and the best configuration so far."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -38,6 +39,7 @@ class Run:
         self.scorer = Scorer(task)
         self.best = Candidate(self.scorer.score(task.circuit.start_ties), task.circuit.start_ties)
         self.evaluations = 0
+        self.lower_bound = -math.inf  # on the objective within the limits; infinite if nothing is within them
         self.stopped_by: Literal["time_limit", "interrupt"] | None = None
         self._on_progress = on_progress
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="feederopt")
@@ -62,9 +64,29 @@ class Run:
             self.best = candidate
         return better
 
+    def conclude(self) -> None:
+        """Every configuration has been considered."""
+        self.raise_bound(self.best.score.value if self.feasible else math.inf)
+
+    def raise_bound(self, bound: float) -> None:
+        self.lower_bound = max(self.lower_bound, bound)
+
+    @property
+    def gap(self) -> float | None:
+        value = self.best.score.value
+        if not self.feasible or self.lower_bound == -math.inf:
+            return None
+        return (
+            0.0
+            if self.lower_bound >= value
+            else (value - self.lower_bound) / (abs(value) or abs(self.lower_bound))
+        )
+
     def report(self, stage: str, fraction: float | None) -> None:
         if self._on_progress:
-            self._on_progress(Progress(stage, fraction, self.best.score.value if self.feasible else None))
+            self._on_progress(
+                Progress(stage, fraction, self.best.score.value if self.feasible else None, self.gap)
+            )
 
     def check_time(self) -> None:
         if self.seconds > self.time_limit_s:

@@ -12,52 +12,77 @@ from feederopt.solvers.counting import describe_count, exact_count, log10_radial
 from feederopt.solvers.exhaustive import search_exhaustively
 from feederopt.solvers.methods import Population
 from feederopt.solvers.population import search_with_population
+from feederopt.solvers.quick_bound import not_covered, quick_bound
 from feederopt.solvers.run import Run
 
 # An exhaustive search's size is its configurations times its nodes. Two cores get through this much a
 # second when no bound helps. It is a constant so that the choice of method is the same on every machine.
 SIZE_PER_SECOND = 5e7
 AUTO_SECONDS = 1.0
-AUTO_SECONDS_IF_NONE_FEASIBLE = 20.0
+AUTO_SECONDS_TO_SETTLE = 20.0
 HOPELESS_SECONDS = 3600.0
 
 
+# A gap this small counts as a proof.
+OPTIMAL_GAP = 1e-4
+
+
 class Verdict(NamedTuple):
-    status: Status
     method: str
     radial_configurations: int | None
     notes: tuple[str, ...]
 
 
-def search(run: Run, method: str, seed: int, population: Population) -> Verdict:
-    """Leave the best configuration in `run.best`."""
-    circuit = run.task.circuit
-    log10_count = log10_radial_configurations(circuit)
-    exhaustive_s = _exhaustive_seconds(run.task, log10_count)
+def search(run: Run, method: str, seed: int, population: Population, prove: bool) -> Verdict:
+    """Leave the best configuration in `run.best`, and what is proven about it in `run.lower_bound`."""
+    task = run.task
+    log10_count = log10_radial_configurations(task.circuit)
+    exhaustive_s = _exhaustive_seconds(task, log10_count)
     if method == "exhaustive":
         _refuse_if_hopeless(run, log10_count, exhaustive_s)
     is_quick = exhaustive_s <= min(AUTO_SECONDS, run.time_limit_s)
     used = method if method != "auto" else "exhaustive" if is_quick else "anneal"
+    prove, uncovered = prove or method == "misocp", not_covered(task)
     notes: tuple[str, ...] = ()
+    if task.goal.unavoidable_violation > 0:
+        run.raise_bound(math.inf)
+    if not len(task.circuit.start_ties) or task.goal.max_operations == 0:
+        run.conclude()
     with run.until_stopped():
+        if not (used == "exhaustive" and is_quick) and (bound := quick_bound(task)) is not None:
+            run.raise_bound(bound)
         # A long enumeration gains from a good cutoff, and then has an answer to show if it is cut short.
-        if used == "anneal" or (used == "exhaustive" and not is_quick):
+        if used in ("anneal", "misocp") or (used == "exhaustive" and not is_quick):
             anneal(run, seed)
-        if method == "auto" and not run.feasible and exhaustive_s <= AUTO_SECONDS_IF_NONE_FEASIBLE:
-            used = "exhaustive"
         if used in ALGORITHMS:
             notes = search_with_population(run, used, seed, population)
+        if (
+            method == "auto"
+            and (not run.feasible or (prove and uncovered))
+            and exhaustive_s <= AUTO_SECONDS_TO_SETTLE
+        ):
+            used = "exhaustive"
         if used == "exhaustive":
             search_exhaustively(run)
-    proven = (used == "exhaustive" and not run.stopped_by) or not len(circuit.start_ties)
-    proven |= run.task.goal.unavoidable_violation > 0 or run.task.goal.max_operations == 0
-    if run.feasible:
-        status: Status = "optimal" if proven else "feasible"
-    else:
-        status = "infeasible" if proven else "not_found"
-    if not len(circuit.start_ties):
+            run.conclude()
+        if prove and status_of(run) in ("feasible", "not_found"):
+            obstacle = f"the proof does not cover {uncovered}" if uncovered else _prove(run)
+            notes += (f"Nothing is proven: {obstacle}.",) if obstacle else ()
+    if not len(task.circuit.start_ties):
         notes = ("The network has no loop to open, so there is nothing to choose.",)
-    return Verdict(status, used, exact_count(log10_count), notes)
+    return Verdict(used, exact_count(log10_count), notes)
+
+
+def status_of(run: Run) -> Status:
+    if run.feasible:
+        return "optimal" if run.gap is not None and run.gap <= OPTIMAL_GAP else "feasible"
+    return "infeasible" if run.lower_bound == math.inf else "not_found"
+
+
+def _prove(run: Run) -> str:
+    from feederopt.solvers.misocp.solver import prove  # only now is SCIP loaded
+
+    return prove(run)
 
 
 def is_small(task: Task) -> bool:

@@ -11,8 +11,8 @@ from feederopt.solvers.exhaustive import search_exhaustively
 from feederopt.solvers.run import Candidate, Run
 from feederopt.solvers.search import is_small
 
-# Shared by all the points: about two seconds.
-WORK = 200_000_000
+# Shared by all the points: about a second.
+WORK = 100_000_000
 EVERY_POINT_UP_TO = 12
 
 
