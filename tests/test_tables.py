@@ -57,7 +57,11 @@ def test_each_way_of_saving_gives_the_same_answer_and_writes_back(tmp_path, form
 
 
 BAD_INPUT = {
-    "missing column": (BUSES.replace("q_kvar", "q"), LINES, "buses.csv: the column q_kvar is missing"),
+    "missing column": (
+        BUSES.replace("q_kvar", "q"),
+        LINES,
+        "buses.csv, column q_kvar: this column is missing",
+    ),
     "unknown bus": (BUSES, LINES.replace("4,C", "4,Z"), "row 5, line 4, column from_bus: bus 'Z' is unknown"),
     "duplicate bus": (BUSES + "A,10,0,1,1\n", LINES, "row 6, bus A, column bus: this id is a duplicate"),
     "duplicate line": (
@@ -102,7 +106,7 @@ def test_problems_are_reported_together(tmp_path):
     places = [(problem.table, problem.row, problem.column) for problem in caught.value.problems]
     assert places == [
         *[("buses", 4, "p_kw"), ("buses", 6, None)],
-        *[("lines", None, None), ("lines", 3, "r_ohm"), ("lines", 5, "from_bus")],
+        *[("lines", None, "x_ohm"), ("lines", 3, "r_ohm"), ("lines", 5, "from_bus")],
     ]
 
 

@@ -3,6 +3,7 @@
 Only the names in `__all__` are public.
 """
 
+from feederopt.analyses import Contingency, Front, Reliability, contingency, pareto, reliability
 from feederopt.api import cases, convert, evaluate, optimize, read, read_study, switched, write
 from feederopt.metaheuristics.minimize import Minimum, minimize
 from feederopt.model.errors import FeederoptError, InputError
@@ -15,22 +16,28 @@ from feederopt.version import __version__
 
 __all__ = [
     "Configuration",
+    "Contingency",
     "Evaluation",
     "FeederoptError",
+    "Front",
     "InputError",
     "Interrupted",
     "Minimum",
     "Network",
+    "Reliability",
     "Result",
     "Study",
     "__version__",
     "cases",
+    "contingency",
     "convert",
     "evaluate",
     "minimize",
     "optimize",
+    "pareto",
     "read",
     "read_study",
+    "reliability",
     "reproduce",
     "switched",
     "write",

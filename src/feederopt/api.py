@@ -70,7 +70,7 @@ def convert(network: Network | Source, path: PathLike) -> list[str]:
     """Write a network as tables: a folder, or an .xlsx file. Returns notes on what now reads differently."""
     from feederopt.formats.dispatch import write_tables
 
-    return write_tables(_network(network), Path(path))
+    return write_tables(as_network(network), Path(path))
 
 
 def switched(net: Net, open: OpenSwitches) -> Net:
@@ -97,7 +97,7 @@ def evaluate(
     from feederopt.evaluation.restrictions import with_open
     from feederopt.evaluation.scoring import build_task
 
-    network, study = _network(network), _study(study, objective)
+    network, study = as_network(network), as_study(study, objective)
     if open is not None:
         network = with_open(network, study, open if isinstance(open, Configuration) else Configuration(open))
     task = build_task(network, study)
@@ -141,8 +141,10 @@ def optimize(
         memory_length=memory_length,
         memory_weighting=memory_weighting,
     )
-    raise_if_any(_search_problems(method, seed, time_limit, threads) + problems)
-    network, study = _network(network), _study(study, objective)
+    raise_if_any(
+        choice_problems("method", method, METHODS) + search_problems(seed, time_limit, threads) + problems
+    )
+    network, study = as_network(network), as_study(study, objective)
 
     from feederopt.evaluation.scoring import build_task
     from feederopt.optimization import run_optimization
@@ -152,11 +154,11 @@ def optimize(
     return run_optimization(run, method, int(seed), population, prove, gain_curve)
 
 
-def _network(network: Network | Source) -> Network:
+def as_network(network: Network | Source) -> Network:
     return network if isinstance(network, Network) else read(network)
 
 
-def _study(study: object, objective: str | None) -> Study:
+def as_study(study: object, objective: str | None) -> Study:
     if study is not None and not isinstance(study, Study):
         raise InputError(
             Problem(f"the study {study!r} is not a Study", "Pass Study(...) or read_study(path)")
@@ -168,8 +170,8 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _search_problems(method: str, seed: int, time_limit: object, threads: int | None) -> list[Problem]:
-    problems = choice_problems("method", method, METHODS) + count_problems("seed", seed, 0)
+def search_problems(seed: int, time_limit: object, threads: int | None) -> list[Problem]:
+    problems = count_problems("seed", seed, 0)
     if time_limit is not None and not (isinstance(time_limit, Real) and float(time_limit) > 0):
         problems.append(Problem(f"the time limit is {time_limit!r}", "Give a number of seconds above zero"))
     return problems + ([] if threads is None else count_problems("threads", threads, 1, MOST_THREADS))

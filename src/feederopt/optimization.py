@@ -45,6 +45,7 @@ def run_optimization(
         sequence=plan.steps,
         gain_curve=curve,
         notes=after.notes + verdict.notes,
+        _study=task.settings.study,
         _network=task.circuit.network,
     )
     if run.stopped_by == "interrupt":

@@ -1,11 +1,12 @@
 """The result as users get it: the model's, with the ways to show and save it."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from feederopt.model import result as model
+from feederopt.model.study import Study
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Result(model.Result):
     """The outcome of `optimize`. `before` is None when the given state is not radial."""
+
+    _study: Study = field(repr=False, compare=False)
 
     def figures(self) -> "dict[str, Figure]":
         """The report's figures by name, as far as there are data for them."""
@@ -27,13 +30,20 @@ class Result(model.Result):
         from feederopt.report.html import report_page
 
         check_output(Path(path), self._network.paths)
-        write_file(Path(path), report_page(self))
+        write_file(Path(path), report_page(self, self._reliability()))
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the buses, the lines and the sequence: as an .xlsx file, or as CSV files in a folder."""
         from feederopt.formats.results import result_tables, write_results
 
         write_results(result_tables(self), Path(path), self._network.paths)
+
+    def _reliability(self) -> dict[str, Any] | None:
+        from feederopt.analyses import reliability
+
+        if self.after.saifi is None and self.after.ens_mwh is None:
+            return None
+        return reliability(self._network, self.configuration, study=self._study).to_dict()
 
     def _repr_html_(self) -> str:
         from feederopt.report.html import notebook_view

@@ -1,5 +1,3 @@
-from typing import Annotated
-
 import typer
 
 from feederopt import api
@@ -9,9 +7,7 @@ from feederopt.report.terminal import evaluation_view
 
 def evaluate(
     source: options.NetworkArgument,
-    open_ids: Annotated[
-        str | None, typer.Option("--open", metavar="IDS", help="Open these switches and close the others.")
-    ] = None,
+    open_ids: options.Open = None,
     objective: options.Objective = None,
     study_file: options.StudyFile = None,
     v_min: options.VMin = None,
@@ -19,6 +15,7 @@ def evaluate(
     max_saidi: options.MaxSaidi = None,
     max_saifi: options.MaxSaifi = None,
     reliability: options.Reliability = None,
+    switching_hours: options.SwitchingHours = None,
     outage: options.Outage = None,
     as_json: options.Json = False,
 ) -> None:
@@ -26,13 +23,16 @@ def evaluate(
     with console.exit_on_errors(as_json):
         limits = {"v_min_pu": v_min, "v_max_pu": v_max, "max_saidi": max_saidi, "max_saifi": max_saifi}
         study = options.study_from(
-            study_file, objective=objective, reliability=reliability, outage=outage, **limits
+            study_file,
+            objective=objective,
+            reliability=reliability,
+            switching_h=switching_hours,
+            outage=outage,
+            **limits,
         )
         network = api.read(source)
         with console.announce_compiling():
-            evaluation = api.evaluate(
-                network, None if open_ids is None else options.split_ids(open_ids), study=study
-            )
+            evaluation = api.evaluate(network, options.open_switches(open_ids), study=study)
         console.answer(as_json, evaluation.to_dict, lambda: evaluation_view(evaluation), evaluation.notes)
     if not evaluation.converged:
         raise typer.Exit(console.NOT_WITHIN_LIMITS)

@@ -17,9 +17,7 @@ def optimize(
     objective: options.Objective = None,
     method: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
     seed: options.Seed = 0,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")
-    ] = None,
+    time_limit: options.TimeLimit = None,
     prove: Annotated[
         bool, typer.Option("--prove", help="After the search, prove that nothing is better.")
     ] = False,
@@ -39,6 +37,7 @@ def optimize(
     max_saidi: options.MaxSaidi = None,
     max_saifi: options.MaxSaifi = None,
     reliability: options.Reliability = None,
+    switching_hours: options.SwitchingHours = None,
     lock: options.Lock = None,
     outage: options.Outage = None,
     max_operations: options.MaxOperations = None,
@@ -48,9 +47,7 @@ def optimize(
     output: Annotated[
         Path | None, typer.Option(metavar="NETWORK", help="Write the network with its new switch states.")
     ] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="HTML", help="Write a report, with the gain curve.")
-    ] = None,
+    report: options.Report = None,
     export: Annotated[
         Path | None, typer.Option(metavar="PATH", help="Write result tables: a folder or .xlsx.")
     ] = None,
@@ -63,13 +60,14 @@ def optimize(
             study_file,
             objective=objective,
             reliability=reliability,
+            switching_h=switching_hours,
             lock=lock,
             outage=outage,
             max_operations=max_operations,
             **limits,
         )
-        network = api.read(source)
-        _check_targets(network, study_file, output, report, export)
+        network = options.read_for(source, study_file, report)
+        _check_targets(network, output, report, export)
         try:
             with console.announce_compiling(), console.progress_display() as progress:
                 result = api.optimize(
@@ -105,20 +103,14 @@ def optimize(
         raise typer.Exit(console.NOT_WITHIN_LIMITS)
 
 
-def _check_targets(
-    network: Network, study_file: Path | None, output: Path | None, report: Path | None, export: Path | None
-) -> None:
+def _check_targets(network: Network, output: Path | None, report: Path | None, export: Path | None) -> None:
     from feederopt.formats.dispatch import check_target
-    from feederopt.formats.files import check_output
     from feederopt.formats.results import check_results_target
 
-    inputs = (*network.paths, *filter(None, [study_file]))
     if output:
         check_target(network, output)
-    if report:
-        check_output(report, inputs)
     if export:
-        check_results_target(export, inputs)
+        check_results_target(export, network.paths)
     files = [path.resolve() for path in (output, report, export) if path and (path.suffix or path is report)]
     if len(set(files)) < len(files):
         raise InputError(Problem("two outputs have the same path", "Give each its own"))

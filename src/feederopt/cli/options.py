@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from feederopt import api
+from feederopt.model.network import Network
 from feederopt.model.study import OBJECTIVES, RELIABILITY_MODELS, Study, overridden
 
 NetworkArgument = Annotated[str, typer.Argument(metavar="NETWORK", help="A built-in name or a path.")]
@@ -23,7 +24,9 @@ Objective = Annotated[
         help=f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss.",
     ),
 ]
-Reliability = Annotated[str | None, typer.Option(metavar="MODEL", help=f"{' or '.join(RELIABILITY_MODELS)}.")]
+Reliability = Annotated[
+    str | None, typer.Option("--reliability", metavar="MODEL", help=f"{' or '.join(RELIABILITY_MODELS)}.")
+]
 VMin = Annotated[float | None, typer.Option(metavar="PU", help="Lowest voltage allowed at any bus.")]
 VMax = Annotated[float | None, typer.Option(metavar="PU", help="Highest voltage allowed at any bus.")]
 MaxSaidi = Annotated[float | None, typer.Option(metavar="H", help="Highest SAIDI allowed; inf for none.")]
@@ -33,6 +36,30 @@ MaxSaifi = Annotated[float | None, typer.Option(metavar="N", help="Highest SAIFI
 Lock = Annotated[str | None, typer.Option(metavar="IDS", help="These switches stay as they are.")]
 Outage = Annotated[str | None, typer.Option(metavar="IDS", help="These lines are unavailable.")]
 MaxOperations = Annotated[int | None, typer.Option(metavar="N", help="At most so many switches change.")]
+
+
+Open = Annotated[
+    str | None, typer.Option("--open", metavar="IDS", help="Open these switches and close the others.")
+]
+SwitchingHours = Annotated[
+    float | None, typer.Option(metavar="H", help="Time to switch by hand; by default 1.")
+]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")]
+Report = Annotated[Path | None, typer.Option(metavar="HTML", help="Write a report.")]
+
+
+def read_for(source: str, study_file: Path | None, *files: Path | None) -> Network:
+    """Read a network, and check that these files can be written before any work is spent."""
+    from feederopt.formats.files import check_output
+
+    network = api.read(source)
+    for file in filter(None, files):
+        check_output(file, (*network.paths, *filter(None, [study_file])))
+    return network
+
+
+def open_switches(text: str | None) -> list[str] | None:
+    return None if text is None else split_ids(text)
 
 
 def study_from(file: Path | None, **flags: Any) -> Study:

@@ -93,7 +93,8 @@ class Circuit:
         return self.network.switches.ids_at(np.isin(self.edge_of_switch, edges))
 
 
-def build_circuit(network: Network) -> Circuit:
+def build_circuit(network: Network, may_shed: bool) -> Circuit:
+    """`may_shed` says that switches may also be opened to leave buses off."""
     buses, lines, switches = network.buses, network.lines, network.switches
     supplied = suppliable_buses(network)
     node_of_bus = np.select([buses.source, supplied], [ROOT, np.cumsum(supplied & ~buses.source)], NO_NODE)
@@ -112,7 +113,7 @@ def build_circuit(network: Network) -> Circuit:
     by_end = (
         charged & (open_ends != End.BOTH) & ~network.lines_opened_by(movable & (switches.end == End.BOTH))
     )
-    if by_end.any():
+    if by_end.any() and not may_shed:
         # A bridge can never be opened; extra nodes on it would only slow the power flow down.
         on_loop = np.zeros(len(lines), bool)
         on_loop[~stuck_open] = edges_on_loops(nodes, *line_nodes[~stuck_open].T)

@@ -1,6 +1,6 @@
 """The workspace of one power flow, and the radial check that fills it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from feederopt.evaluation.circuit import ROOT
 from feederopt.evaluation.grid import Grid, Numbers
 from feederopt.evaluation.jit import inline
-from feederopt.model.network import Flags, Floats
+from feederopt.model.network import Flags, Floats, Indices
 
 NOT_RADIAL = -1
 
@@ -19,7 +19,7 @@ class Flow(NamedTuple):
     node: Numbers
     arc: Numbers  # from the parent to this node
     parent: Numbers  # as a position
-    position: Numbers  # by node, and only where there are cuts
+    position: Numbers  # by node, and only for cuts and ties
     r: Floats
     x: Floats
     gain2: Floats
@@ -39,6 +39,13 @@ class Flow(NamedTuple):
     pull: Floats
     failure_rate: Floats
     outage_h: Floats
+    # For the protection model, by element; see protection.py.
+    zone: Indices  # and by stage
+    back_fed: Flags  # and by stage
+    zone_above: Indices
+    burden: NDArray[np.complex128]
+    inherited: NDArray[np.complex128]
+    links: Indices
 
 
 def new_flow(grid: Grid) -> Flow:
@@ -46,7 +53,14 @@ def new_flow(grid: Grid) -> Flow:
     kinds |= dict.fromkeys(("shunt_power", "phasor", "cut_power", "cut_mismatch"), np.complex128)
     # A layout that runs round a loop is stopped only after one node's exits have overfilled it.
     size = len(grid.node) + int(np.bincount(grid.arc["head"], minlength=1).max()) + 1
-    return Flow(**{name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields})
+    arrays: dict[str, NDArray[Any]] = {name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields}
+    stages, elements = (0, 0) if grid.devices is None else (len(grid.devices.parts), 2 * size)
+    arrays |= {"zone": np.zeros((stages, elements), np.int64), "back_fed": np.zeros((stages, elements), bool)}
+    arrays |= {
+        "zone_above": np.zeros(elements, np.int64),
+        "links": np.zeros((len(grid.arc) * bool(stages), 2), np.int64),
+    }
+    return Flow(**arrays | {name: np.zeros(elements, complex) for name in ("burden", "inherited")})
 
 
 @inline
@@ -72,3 +86,9 @@ def lay_out(grid: Grid, flow: Flow, closed: Flags, first_feeder: int, end_feeder
             arc = grid.next_exit[arc]
         position += 1
     return count
+
+
+@inline
+def is_laid_out(flow: Flow, count: int, node: int) -> bool:
+    position = flow.position[node]
+    return bool(position < count and flow.node[position] == node)

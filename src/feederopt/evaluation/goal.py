@@ -107,24 +107,29 @@ def judge(goal: Goal, terms: Record) -> None:
     ):
         terms.violation += excess
         terms.squared_violation += excess * excess
+    terms.value = objective_value(goal, terms) + goal.operation_cost * terms.operations
+
+
+@inline
+def objective_value(goal: Goal, terms: Record) -> float:
     if terms.violation == math.inf:
-        terms.value = math.inf
-    elif goal.objective == COST:
+        return math.inf
+    if goal.objective == COST:
         loss, voltage, duration, frequency = cost_terms(goal, terms)
-        terms.value = loss + voltage + duration + frequency
-    elif goal.objective == LOSS:
-        terms.value = terms.loss_kw
-    elif goal.objective == VOLTAGE:
-        terms.value = terms.deviation_kv
-    elif goal.objective == SAIDI:
-        terms.value = saidi
-    elif goal.objective == SAIFI:
-        terms.value = saifi
-    elif goal.objective == ENS:
-        terms.value = terms.ens_mwh
-    else:
-        terms.value = 100.0 * terms.loading
-    terms.value += goal.operation_cost * terms.operations
+        return loss + voltage + duration + frequency
+    if goal.objective == SAIDI or goal.objective == SAIFI:
+        return float(
+            (terms.customer_hours if goal.objective == SAIDI else terms.interruptions) / goal.customers
+        )
+    if goal.objective == BALANCE:
+        return float(100.0 * terms.loading)
+    return float(
+        terms.loss_kw
+        if goal.objective == LOSS
+        else terms.deviation_kv
+        if goal.objective == VOLTAGE
+        else terms.ens_mwh
+    )
 
 
 @inline

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from feederopt.evaluation.circuit import NO_LINE, ROOT, Circuit, coupled_groups
+from feederopt.evaluation.devices import Devices
 from feederopt.evaluation.jit import Records
 from feederopt.evaluation.settings import Settings
 from feederopt.model.errors import InputError, Problem
@@ -66,6 +67,7 @@ class Grid(NamedTuple):
     feeder_start: Numbers
     cuts: Numbers
     loop_admittance: NDArray[np.complex128]
+    devices: Devices | None
     voltage_dependent: bool
     holding: bool
     rated: bool
@@ -100,6 +102,7 @@ def build_grid(circuit: Circuit, settings: Settings) -> Grid:
         loop_admittance=loop_admittance(circuit.start_tree, cuts, arc)
         if len(cuts)
         else np.zeros((0, 0), complex),
+        devices=settings.devices,
         voltage_dependent=voltage_dependent,
         holding=holding,
         rated=bool(arc["per_current2"].any() or arc["per_power2"].any()),

@@ -9,12 +9,13 @@ from feederopt.evaluation.circuit import Circuit, build_circuit
 from feederopt.evaluation.flow import NOT_RADIAL, Flow, lay_out, new_flow
 from feederopt.evaluation.goal import WORST, Goal, Score, beats, build_goal, judge, score_of
 from feederopt.evaluation.grid import Grid, build_grid
-from feederopt.evaluation.jit import Record, Records, inner, kernel
-from feederopt.evaluation.path_reliability import measure_path_reliability
+from feederopt.evaluation.jit import Record, Records, inline, inner, kernel
+from feederopt.evaluation.reliability import measure_reliability
 from feederopt.evaluation.restrictions import restricted
 from feederopt.evaluation.settings import Settings, settle
 from feederopt.evaluation.sweep import prepare, solve, solve_without_losses
 from feederopt.evaluation.terms import TERMS, clear, measure_flow
+from feederopt.model.errors import raise_if_any
 from feederopt.model.network import Flags, Indices, Network
 from feederopt.model.study import Study
 
@@ -29,8 +30,9 @@ class Task:
     goal: Goal
 
 
-def build_task(network: Network, study: Study) -> Task:
-    circuit = build_circuit(restricted(network, study))
+def build_task(network: Network, study: Study, may_shed: bool = False) -> Task:
+    raise_if_any(network.not_electrical)
+    circuit = build_circuit(restricted(network, study), may_shed)
     settings = settle(circuit, study)
     return Task(circuit, settings, build_grid(circuit, settings), build_goal(circuit, settings))
 
@@ -59,11 +61,11 @@ def score_at(terms: Records, row: int) -> Score:
 
 
 @inner
-def measure(grid: Grid, goal: Goal, flow: Flow, count: int, terms: Record) -> None:
+def measure(grid: Grid, goal: Goal, flow: Flow, closed: Flags, count: int, terms: Record) -> None:
     """The terms of a layout. Its violation is infinite when the power flow has no solution."""
     clear(terms)
     if grid.failing:
-        measure_path_reliability(grid, goal, flow, count, terms)
+        measure_reliability(grid, grid.devices, goal, flow, closed, count, terms)
     prepare(grid, flow, count)
     if solve(grid, flow, count):
         measure_flow(grid, flow, count, terms, False)
@@ -72,11 +74,11 @@ def measure(grid: Grid, goal: Goal, flow: Flow, count: int, terms: Record) -> No
 
 
 @inner
-def _bound(grid: Grid, goal: Goal, flow: Flow, count: int, terms: Record) -> None:
+def _bound(grid: Grid, goal: Goal, flow: Flow, closed: Flags, count: int, terms: Record) -> None:
     """Terms that are no higher than the true ones. No objective or violation falls as a term grows."""
     clear(terms)
     if grid.failing:
-        measure_path_reliability(grid, goal, flow, count, terms)
+        measure_reliability(grid, grid.devices, goal, flow, closed, count, terms)
     if grid.boundable:
         prepare(grid, flow, count)
         if solve_without_losses(flow, count):
@@ -95,21 +97,26 @@ def _score_all(
         for column in range(ties.shape[1]):
             closed[ties[row, column]] = False
             terms.operations += grid.arc[2 * ties[row, column]].operations
-        count = NOT_RADIAL
-        if terms.operations <= goal.max_operations:
-            count = lay_out(grid, flow, closed, 0, len(grid.feeder_start) - 1)
+        _score(grid, goal, flow, closed, cutoff, terms)
         for column in range(ties.shape[1]):
             closed[ties[row, column]] = True
-        if count == NOT_RADIAL or count < len(grid.node):
-            terms.violation = terms.value = terms.operations = math.inf
-            continue
-        if cutoff.violation < math.inf:
-            _bound(grid, goal, flow, count, terms)
-            judge(goal, terms)
-            if beats(cutoff, score_of(terms)):
-                continue
-        measure(grid, goal, flow, count, terms)
+
+
+@inline
+def _score(grid: Grid, goal: Goal, flow: Flow, closed: Flags, cutoff: Score, terms: Record) -> None:
+    count = NOT_RADIAL
+    if terms.operations <= goal.max_operations:
+        count = lay_out(grid, flow, closed, 0, len(grid.feeder_start) - 1)
+    if count < len(grid.node):
+        terms.violation = terms.value = terms.operations = math.inf
+        return
+    if cutoff.violation < math.inf:
+        _bound(grid, goal, flow, closed, count, terms)
         judge(goal, terms)
+        if beats(cutoff, score_of(terms)):
+            return
+    measure(grid, goal, flow, closed, count, terms)
+    judge(goal, terms)
 
 
 @kernel

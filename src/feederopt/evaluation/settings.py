@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from feederopt.evaluation.circuit import Circuit
+from feederopt.evaluation.devices import Devices, has_devices, place_devices
 from feederopt.evaluation.reliability_data import NEEDS, ReliabilityData, reliability_data
 from feederopt.model import study as defaults
 from feederopt.model.errors import Problem, listing, raise_if_any
@@ -24,6 +25,7 @@ class Settings:
     max_saidi: float
     max_saifi: float
     data: ReliabilityData
+    devices: Devices | None  # None under the path model
     applied: dict[str, Setting]
     notes: tuple[str, ...]
 
@@ -47,6 +49,13 @@ def settle(circuit: Circuit, study: Study) -> Settings:
     data = reliability_data(circuit, study)
     objective = study.objective or ("loss" if data.lacks("saidi") else "cost")
     applied["objective"] = Setting(objective, set_by(study, "objective") if study.objective else "default")
+    model = study.reliability or ("protection" if has_devices(network) else "path")
+    applied["reliability"] = Setting(model, set_by(study, "reliability") if study.reliability else "default")
+    devices, device_notes = (
+        place_devices(circuit, study, data.failure_rate, data.outage_h)
+        if model == "protection"
+        else (None, ())
+    )
     buses = network.buses
     settings = Settings(
         study=study,
@@ -59,14 +68,15 @@ def settle(circuit: Circuit, study: Study) -> Settings:
         max_saidi=float(limit("max_saidi", np.array([network.max_saidi], float), math.inf)[0]),
         max_saifi=float(limit("max_saifi", np.array([network.max_saifi], float), math.inf)[0]),
         data=data,
+        devices=devices,
         applied=applied,
-        notes=data.notes + _unsupplied_notes(circuit, data.unsupplied_customers),
+        notes=data.notes + device_notes + _unsupplied_notes(circuit, data.unsupplied_customers),
     )
     for key in (key for key in STUDY_KEYS if key not in applied):
         value = getattr(study, key)
         origin = "default" if value == getattr(Study, key) else set_by(study, key)
         value = list(value) if isinstance(value, tuple) else value
-        applied[key] = Setting("path" if key == "reliability" and value is None else value, origin)
+        applied[key] = Setting(value, origin)
     raise_if_any(_unanswerable(network, settings))
     return settings
 

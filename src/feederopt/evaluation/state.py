@@ -89,7 +89,7 @@ class StateSolver:
 @kernel
 def _solve_state(grid: Grid, goal: Goal, flow: Flow, closed: Flags, terms: Records, arcs: Records) -> None:
     count = lay_out(grid, flow, closed, 0, len(grid.feeder_start) - 1)
-    measure(grid, goal, flow, count, terms[0])
+    measure(grid, goal, flow, closed, count, terms[0])
     judge(goal, terms[0])
     if terms[0].violation == math.inf:
         return

@@ -5,7 +5,7 @@ In squared magnitudes a radial network needs no angles, and each sweep gains abo
 
 import math
 
-from feederopt.evaluation.flow import Flow
+from feederopt.evaluation.flow import Flow, is_laid_out
 from feederopt.evaluation.grid import Grid
 from feederopt.evaluation.jit import inline, inner
 from feederopt.evaluation.terms import squared
@@ -116,7 +116,7 @@ def _draw_varying_loads(grid: Grid, flow: Flow, count: int) -> None:
             by_current = grid.node[flow.node[position]].current_power * math.sqrt(voltage2)
             _draw(flow, position, by_current + flow.shunt_power[position] * voltage2)
     for cut in range(len(grid.cuts)):
-        if _is_laid_out(flow, count, grid.cuts[cut, 0]):
+        if is_laid_out(flow, count, grid.cuts[cut, 0]) and is_laid_out(flow, count, grid.cuts[cut, 1]):
             _draw(flow, flow.position[grid.cuts[cut, 0]], flow.cut_power[cut])
             _draw(flow, flow.position[grid.cuts[cut, 1]], -flow.cut_power[cut])
 
@@ -177,7 +177,7 @@ def _close_cuts(grid: Grid, flow: Flow, count: int) -> float:
     largest = 0.0
     for cut in range(len(grid.cuts)):
         flow.cut_mismatch[cut] = 0.0
-        if _is_laid_out(flow, count, grid.cuts[cut, 0]):
+        if is_laid_out(flow, count, grid.cuts[cut, 0]) and is_laid_out(flow, count, grid.cuts[cut, 1]):
             extra, twin = flow.position[grid.cuts[cut, 0]], flow.position[grid.cuts[cut, 1]]
             mismatch = (flow.phasor[extra] - flow.phasor[twin]) * flow.phasor[twin].conjugate()
             flow.cut_mismatch[cut] = mismatch
@@ -217,9 +217,3 @@ def _hold_voltages(grid: Grid, flow: Flow, count: int) -> float:
                 rise[position] - (target - flow.voltage2[position])
             )
     return largest
-
-
-@inline
-def _is_laid_out(flow: Flow, count: int, node: int) -> bool:
-    position = flow.position[node]
-    return bool(position < count and flow.node[position] == node)

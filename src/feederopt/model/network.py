@@ -105,6 +105,7 @@ class Lines(_Table):
     failure_rate: Floats = _column(float, np.nan)
     repair_h: Floats = _column(float, np.nan)
     protection: NDArray[np.object_] = _column(object, "")
+    remote: Flags = _column(bool, False)  # its switches and disconnectors
     disconnector: NDArray[np.object_] = _column(object, "")
 
 
@@ -179,6 +180,7 @@ class Network:
     max_saidi: float | None = None
     max_saifi: float | None = None
     notes: tuple[str, ...] = ()
+    not_electrical: tuple[Problem, ...] = ()  # why only its reliability can be computed
     origin: Origin | None = None
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ from feederopt.model.errors import Problem, raise_if_any, suggest
 
 OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance")
 RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
-RELIABILITY_MODELS = ("path",)
+RELIABILITY_MODELS = ("path", "protection")
 SWITCH_KINDS = ("line", "bus", "transformer")
 
 DEFAULT_V_MIN_PU = 0.9
@@ -43,6 +43,8 @@ class Study:
     max_saifi: float | None = None
     reliability: str | None = None
     reliability_penalty: str = "per_bus"
+    switching_h: float = 1.0
+    remote_switching_h: float = 0.1
     loss_weight: float = 4.5
     voltage_weight: float = 0.8
     saidi_weight: float = 0.1

@@ -60,11 +60,11 @@ def _figures(task: Task, state: State) -> dict[str, Any]:
     return {
         "objective_value": value,
         "within_limits": bool(state.terms["violation"] == 0),
-        **_flow_figures(task, state),
+        **flow_figures(task, state),
     }
 
 
-def _flow_figures(task: Task, state: State, prefix: str = "") -> dict[str, float | None]:
+def flow_figures(task: Task, state: State, prefix: str = "") -> dict[str, float | None]:
     buses = task.circuit.network.buses
     magnitude = np.abs(state.arcs["phasor"][task.circuit.arc_ends_at_bus])
     figures = {
@@ -112,5 +112,5 @@ def _closing_moment(
             and (looped.arcs["loading"] > arc["max_loading"] + LIMIT_TOLERANCE)[changed].any()
         )
         flags["loop_not_solved"] = not looped.converged
-        moment |= _flow_figures(task, looped, "loop_")
+        moment |= flow_figures(task, looped, "loop_")
     return moment | {"flags": tuple(name for name, raised in flags.items() if raised)}

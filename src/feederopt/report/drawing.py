@@ -6,17 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feederopt.model.feeding import Feeding, feeders_of, trace_feeding
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.result import Evaluation, Result
 from feederopt.report import style
-from feederopt.report.layout import Feeding, clearest_bow, spread_places, trace_feeding
+from feederopt.report.layout import clearest_bow, spread_places
 
 # The first five also differ in lightness, which every kind of colour blindness keeps.
 FEEDER_COLOURS = (style.BLUE, style.ORANGE, "#6B4E00", style.SKY, "#332288", style.GREEN, style.PINK)
 # Up to this size both states share one layout. Beyond it, closed ties would cross the whole picture.
 SHARED_LAYOUT_BUSES = 150
-# An unloaded bus next to the source with this many outgoing lines is a busbar.
-BUSBAR_LINES = 4
 
 
 class Panel(NamedTuple):
@@ -37,7 +36,7 @@ def panels(result: Result) -> list[Panel]:
     given = ~network.lines_opened_by(~network.switches.closed)
     final = np.array([line["closed"] for line in result.after.lines], bool)
     feedings = [trace_feeding(network, closed) for closed in (given, final)]
-    feeders = [_feeders(network, feeding) for feeding in feedings]
+    feeders = [feeders_of(network, feeding) for feeding in feedings]
     colour_of = _colour_feeders(network, feeders)
     to_open, to_close = (
         network.lines_opened_by(
@@ -71,19 +70,6 @@ def panels(result: Result) -> list[Panel]:
             )
         )
     return drawn
-
-
-def _feeders(network: Network, feeding: Feeding) -> Indices:
-    """For each bus, the line by which its feeder leaves a busbar, or -1."""
-    lines, outgoing = network.lines, Counter(feeding.parent)
-    is_link = lines.transformer | ((lines.r_ohm == 0) & (lines.x_ohm == 0))
-    feeder = [-1] * len(feeding.parent)
-    for bus in feeding.order:
-        parent, line = feeding.parent[bus], feeding.line[bus]
-        if parent >= 0:
-            is_busbar = is_link[line] or (outgoing[bus] >= BUSBAR_LINES and network.demand_kw[bus] == 0)
-            feeder[bus] = feeder[parent] if feeder[parent] >= 0 or is_busbar else line
-    return np.array(feeder, np.int64)
 
 
 def _colour_feeders(network: Network, feeders: list[Indices]) -> dict[int, int]:

@@ -1,45 +1,12 @@
 """A tidy one-line layout: each feeder runs to the right, with its branches on rows below it."""
 
-from collections import defaultdict
-from typing import NamedTuple
-
 import numpy as np
 
-from feederopt.model.network import Flags, Floats, Network
+from feederopt.model.feeding import Feeding
+from feederopt.model.network import Floats
 
 # A longer list of rows is folded into columns, between one source and the next.
 MOST_ROWS = 250
-
-
-class Feeding(NamedTuple):
-    """Who feeds whom in one configuration. Buses and lines go by their rows."""
-
-    order: list[int]  # parents first
-    parent: list[int]  # -1 at a source
-    line: list[int]  # from the parent
-
-
-def trace_feeding(network: Network, closed: Flags) -> Feeding:
-    """Loops are left open, and each part without supply hangs from its first bus."""
-    lines, count = network.lines, len(network.buses)
-    neighbours = defaultdict(list)
-    for row in np.flatnonzero(closed).tolist():
-        start, end = int(lines.from_bus[row]), int(lines.to_bus[row])
-        neighbours[start].append((end, row))
-        neighbours[end].append((start, row))
-    order = np.flatnonzero(network.buses.source).tolist()
-    unseen = iter(range(count))
-    parent, via, seen = [-1] * count, [-1] * count, set(order)
-    for bus in order:
-        for other, row in neighbours[bus]:
-            if other not in seen:
-                seen.add(other)
-                order.append(other)
-                parent[other], via[other] = bus, row
-        if bus == order[-1] and len(order) < count:
-            order.append(next(other for other in unseen if other not in seen))
-            seen.add(order[-1])
-    return Feeding(order, parent, via)
 
 
 def tidy_places(feeding: Feeding) -> list[tuple[float, float]]:

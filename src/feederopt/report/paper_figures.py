@@ -10,9 +10,10 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
 from feederopt.metaheuristics import ALGORITHMS
+from feederopt.model.feeding import trace_feeding
 from feederopt.model.result import Evaluation
 from feederopt.report import style
-from feederopt.report.layout import clearest_bow, tidy_places, trace_feeding
+from feederopt.report.layout import clearest_bow, tidy_places
 from feederopt.studies.paper.agents import AgentFindings
 from feederopt.studies.paper.functions import (
     AGENTS,

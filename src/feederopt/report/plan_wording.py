@@ -1,9 +1,10 @@
 """The decision, the gain curve and the sequence in words and rows, for the terminal and the page alike."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from feederopt.model.errors import listing
-from feederopt.model.result import Evaluation, GainPoint, Result, Step
+from feederopt.model.result import GainPoint, Result, Setting, Step
 from feederopt.report.wording import FIGURES, Figure, figure_rows
 
 PLANNING_AID = "This sequence is a planning aid. It checks no protection settings and no fault levels."
@@ -116,11 +117,11 @@ def sequence_notes(result: Result) -> list[str]:
     return [held if result.sequence_within_limits else broken, PLANNING_AID]
 
 
-def settings_rows(evaluation: Evaluation) -> Rows:
+def settings_rows(settings: Mapping[str, Setting]) -> Rows:
     def text(value: object) -> str:
         return "none" if value in (None, []) else ", ".join(value) if isinstance(value, list) else str(value)
 
-    rows = [[key, text(setting.value), setting.set_by] for key, setting in evaluation.settings.items()]
+    rows = [[key, text(setting.value), setting.set_by] for key, setting in settings.items()]
     return Rows(["Setting", "Value", "Set by"], rows)
 
 

@@ -12,9 +12,11 @@ from rich.text import Text
 
 from feederopt.model.result import Evaluation, Result
 from feederopt.report import plan_wording, wording
+from feederopt.report.analysis_wording import SUMMARIES, Document
 
 MOST_VIOLATIONS_OF_A_KIND = 5
 MOST_STEPS = 30
+MOST_ROWS = 14
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -83,6 +85,27 @@ def result_view(result: Result) -> RenderableType:
 def reproduction_view(summary: dict[str, Any]) -> RenderableType:
     parts = [_labelled(title, " ".join(texts)) for title, texts in summary["findings"].items()]
     return Group(*parts, _labelled("Page", summary["page"]))
+
+
+def summary_view(command: str, document: Document) -> RenderableType:
+    summary = SUMMARIES[command](document)
+    parts: list[RenderableType] = [_labelled("Network", document["network"])]
+    parts += [
+        plain(summary.sentences[0], "bold green" if summary.is_good else "bold red"),
+        *map(plain, summary.sentences[1:]),
+    ]
+    for title, (headers, rows) in summary.tables.items():
+        # A front is sampled along its length; the other tables have their worst rows first.
+        stride = -(-len(rows) // MOST_ROWS) if command == "pareto" else 1
+        shown = [row for number, row in enumerate(rows) if number % stride == 0 or (stride > 1 and row[-1])][
+            : MOST_ROWS + 1
+        ]
+        more = f" ({len(shown)} of {len(rows):,}; --json and --report have all)" * (len(shown) < len(rows))
+        parts += [
+            Text(f"\n{title}{more}", "bold"),
+            table([header.replace(" (", "\n(") for header in headers], shown),
+        ]
+    return Group(*parts)
 
 
 def _sequence(result: Result) -> Iterator[RenderableType]:

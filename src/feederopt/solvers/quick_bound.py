@@ -19,6 +19,8 @@ def not_covered(task: Task) -> str:
     reasons = {
         f"the objective {task.settings.objective}, only loss and cost": task.goal.objective
         not in (goals.LOSS, goals.COST),
+        "the cost under the protection model": task.grid.devices is not None
+        and task.goal.objective == goals.COST,
         "loops that no switch can open": len(task.grid.cuts),
         "generators that hold a voltage": task.grid.holding,
         "constant-current loads": task.grid.node["current_power"].any(),

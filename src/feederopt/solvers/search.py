@@ -85,6 +85,19 @@ def _prove(run: Run) -> str:
     return prove(run)
 
 
+def enumeration_size(run: Run, method: str) -> float:
+    """The number of configurations if this method is to visit them all, and otherwise zero."""
+    log10_count = log10_radial_configurations(run.task.circuit)
+    seconds = _exhaustive_seconds(run.task, log10_count)
+    if method == "exhaustive":
+        _refuse_if_hopeless(run, log10_count, seconds)
+    return (
+        10**log10_count
+        if method == "exhaustive" or (method == "auto" and seconds <= 3 * AUTO_SECONDS)
+        else 0.0
+    )
+
+
 def is_small(task: Task) -> bool:
     return _exhaustive_seconds(task, log10_radial_configurations(task.circuit)) <= AUTO_SECONDS
 

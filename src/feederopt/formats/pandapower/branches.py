@@ -96,6 +96,7 @@ def _shared_columns(frame: Frame) -> Columns:
         "max_loading_percent": frame.limit("max_loading_percent"),
         "failure_rate": frame.numbers("failure_rate", np.nan),
         "repair_h": frame.numbers("repair_h", np.nan),
+        "remote": frame.flags("remote", False),
     }
 
 
@@ -113,6 +114,7 @@ def _coupler_columns(net: Net, is_coupler: Flags) -> Columns:
         "r_ohm": z_ohm * r_over_x / math.hypot(1, r_over_x),
         "x_ohm": z_ohm / math.hypot(1, r_over_x),
         "max_i_a": rating_a[is_coupler],
+        "remote": switch.flags("remote", False)[is_coupler],
         "failure_rate": switch.numbers("failure_rate", np.nan)[is_coupler],
         "repair_h": switch.numbers("repair_h", np.nan)[is_coupler],
     }

@@ -74,7 +74,7 @@ LINES = _layout(
     "lines",
     {
         "id": "line from_bus to_bus",
-        "flag": "closed switchable",
+        "flag": "closed switchable remote",
         "number": "r_ohm x_ohm max_i_a s_max_kva failure_rate repair_h length_km",
         "text": "protection disconnector",
     },
@@ -93,6 +93,7 @@ LINES = _layout(
         "status state switch_state switch_status": Spelling("closed", weak=True),
         "open is_open normally_open": Spelling("closed", inverted=True),
         "is_switchable operable has_switch": Spelling("switchable"),
+        "remote_controlled telecontrolled": Spelling("remote"),
         "i_max_a rating_a ampacity_a": Spelling("max_i_a"),
         "max_i_ka i_max_ka rating_ka": Spelling("max_i_a", 1e3),
         "max_s_kva rating_kva": Spelling("s_max_kva"),

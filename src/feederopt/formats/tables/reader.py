@@ -1,7 +1,7 @@
 """From the sheets of buses and lines to a network, with every problem reported at once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from feederopt.model.validation import find_flaws
 
 FORMAT_VERSION = 1
 _DEVICES = {"protection": ("breaker", "fuse"), "disconnector": ("from", "to", "both")}
+_ELECTRICAL = ("vn_kv", "q_kvar", "r_ohm", "x_ohm")
 _ABOUT_KEYS = ("format", "max_saidi", "max_saifi", "note")
 
 
@@ -77,6 +78,12 @@ def network_from_sheets(name: str, sheets: Mapping[str, Sheet]) -> tuple[Network
     for flaw in find_flaws(network, check_supply=supply_known):
         table = line_table if flaw.table == "lines" else bus_table
         table.report(flaw.cause, flaw.fix, flaw.row_index, flaw.column)
+    if "failure_rate" in line_table.sources and not {"r_ohm", "x_ohm"} & line_table.sources.keys():
+        electrical = [
+            problem for problem in problems if problem.column in _ELECTRICAL and problem.row is None
+        ]
+        network = _for_reliability_alone(network, electrical)
+        problems[:] = problems if len(electrical) < len(problems) else []
     raise_if_any(sorted(problems, key=lambda problem: (problem.table, problem.row or 0)))
 
     texts = {
@@ -85,6 +92,18 @@ def network_from_sheets(name: str, sheets: Mapping[str, Sheet]) -> tuple[Network
     }
     carried = {table.layout.name: table.unknown_columns for table in (bus_table, line_table)}
     return network, TableExtras(switches.closed, line_table.row_indices, texts, carried, tuple(stored_notes))
+
+
+def _for_reliability_alone(network: Network, missing: list[Problem]) -> Network:
+    """Placeholders let the same kernels run; `not_electrical` keeps anyone from seeing their power flow."""
+    buses, lines = network.buses, network.lines
+    return replace(
+        network,
+        buses=replace(buses, vn_kv=np.ones(len(buses))),
+        loads=replace(network.loads, q_kvar=np.zeros(len(buses))),
+        lines=replace(lines, r_ohm=np.full(len(lines), 1e-12), x_ohm=np.zeros(len(lines))),
+        not_electrical=tuple(missing),
+    )
 
 
 def _read_buses(table: Table, source: Flags, notes: list[str]) -> Buses:
@@ -107,7 +126,7 @@ def _read_lines(table: Table, bus_ids: tuple[str, ...], notes: list[str]) -> Lin
         for index, device in enumerate(columns[name]):
             if device and device not in choices:
                 table.report(f"{device!r} is not known", suggest(device, choices), index, name)
-    return Lines(id=tuple(table.ids("line")), **columns)
+    return Lines(remote=table.values("remote", default=0) == 1, id=tuple(table.ids("line")), **columns)
 
 
 def _read_ends(table: Table, column: str, bus_ids: tuple[str, ...], notes: list[str]) -> Indices:

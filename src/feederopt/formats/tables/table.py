@@ -170,10 +170,8 @@ class Table:
             return
         for column in self.layout.required:
             if column not in self.sources:
-                cause = (
-                    f"the column {column} is missing (row {header_row + 1} has {listing(self.headers, 20)})"
-                )
-                self.report(cause, "Add it, or rename the column that holds it")
+                cause = f"this column is missing (row {header_row + 1} has {listing(self.headers, 20)})"
+                self.report(cause, "Add it, or rename the column that holds it", column=column)
         for column, sources in self.sources.items():
             if len(sources) > 1 and self.layout.kinds[column] in ("id", "text"):
                 headers = " and ".join(self.headers[position] for position, _ in sources)

@@ -15,7 +15,7 @@ from feederopt.model.validation import suppliable_buses
 
 def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
     """The rows of each table, and notes on what now reads differently."""
-    raise_if_any(list(_beyond_tables(network)))
+    raise_if_any([*network.not_electrical, *_beyond_tables(network)])
     buses, loads, lines, switches = network.buses, network.loads, network.lines, network.switches
     extras = getattr(network.origin, "extras", None)
     carried = extras.carried if isinstance(extras, TableExtras) else {}
@@ -41,6 +41,7 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
             "switchable": switchable.astype(int),
         },
         **{name: getattr(lines, name) for name in LINES.kinds if name not in (*LINES.required, "switchable")},
+        "remote": np.where(lines.remote, 1, np.nan),
     }
     tables = {
         "buses": _rows(BUSES, bus_columns, carried.get("buses", {})),

@@ -37,6 +37,15 @@ class Draft(NamedTuple):
         return self if work is None else self._replace(most_work=min(self.most_work, work))
 
 
+def has_no_estimate(task: Task) -> bool:
+    """The highest loading and the protection model are only hinted at by the estimates."""
+    goal = task.goal
+    counts_outages = goal.objective in (goals.SAIDI, goals.SAIFI, goals.ENS) or (
+        goal.objective == goals.COST and goal.saidi_weight + goal.saifi_weight > 0
+    )
+    return goal.objective == goals.BALANCE or (counts_outages and task.grid.devices is not None)
+
+
 class Planner:
     def __init__(self, task: Task, seed: int) -> None:
         self._task, self._random = task, np.random.default_rng(seed)
@@ -80,7 +89,7 @@ class Planner:
                 hot=toll * self._between(1, 10), cold=min(estimated.cold, toll / 30)
             )
             exact = exact._replace(hot=max(exact.hot, toll), cold=min(exact.cold, toll / 10))
-        blind = goal.objective == goals.BALANCE or (exact.steps and random.random() < 0.2)
+        blind = has_no_estimate(self._task) or (exact.steps and random.random() < 0.2)
         return Draft(
             seed=int(random.integers(2**63)),
             centre=int(random.integers(self._loops)),

@@ -16,7 +16,7 @@ from feederopt.evaluation.jit import Record
 from feederopt.evaluation.scoring import Scorer, score_at
 from feederopt.model.graph import RootedTree
 from feederopt.solvers.anneal.parts import independent_parts
-from feederopt.solvers.anneal.planner import Draft, Planner
+from feederopt.solvers.anneal.planner import Draft, Planner, has_no_estimate
 from feederopt.solvers.anneal.region import nearest_slots
 from feederopt.solvers.anneal.trial import Plan, run_trial
 from feederopt.solvers.anneal.walker import BEST, COOLED, EVALUATIONS, WORK, WORK_PER_NODE, new_walker
@@ -74,7 +74,7 @@ def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
     with run.off_the_clock():
         from_best()(planner.final(best_terms())._replace(size=min(1, loops - 1), most_work=0))
 
-    rugged = task.goal.objective == goals.BALANCE
+    rugged = has_no_estimate(task)
     is_brief, most_work = (
         most_work is not None,
         most_work or max(MOST_WORK, MOST_WORK_PER_NODE * task.circuit.nodes),

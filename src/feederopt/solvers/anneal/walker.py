@@ -38,6 +38,7 @@ class Walker(NamedTuple):
     doubt: Floats  # the size of the terms that cancel in that estimate
     random_state: NDArray[np.uint64]
     effort: Indices
+    work_per_node: int
 
 
 def new_walker(task: Task) -> tuple[Walker, tuple[Flow, Flow]]:
@@ -56,6 +57,7 @@ def new_walker(task: Task) -> tuple[Walker, tuple[Flow, Flow]]:
         doubt=np.zeros((2, circuit.nodes)),
         random_state=np.zeros(1, np.uint64),
         effort=np.zeros(2, np.int64),
+        work_per_node=WORK_PER_NODE * (1 if task.grid.devices is None else 2),
     )
     return walker, (new_flow(task.grid), new_flow(task.grid))
 
@@ -73,7 +75,7 @@ def uniform(state: NDArray[np.uint64]) -> float:
 @inner
 def _solve_feeder(grid: Grid, goal: Goal, flow: Flow, closed: Flags, feeder: int, terms: Record) -> int:
     count = lay_out(grid, flow, closed, feeder, feeder + 1)
-    measure(grid, goal, flow, count, terms)
+    measure(grid, goal, flow, closed, count, terms)
     return count
 
 
@@ -95,7 +97,7 @@ def solve_all(grid: Grid, goal: Goal, prices: Prices, walker: Walker, flow: Flow
         add(now, terms)
     judge(goal, now)
     walker.effort[EVALUATIONS] += 1
-    walker.effort[WORK] += WORK_PER_NODE * len(grid.node)
+    walker.effort[WORK] += walker.work_per_node * len(grid.node)
     _remember(walker)
 
 
@@ -112,7 +114,7 @@ def try_exchange(
         terms = walker.terms[TRIED_SIDE + changed]
         count = _solve_feeder(grid, goal, flows[changed], walker.closed, feeder[changed], terms)
         walker.side_count[changed] = count
-        walker.effort[WORK] += WORK_PER_NODE * count + len(walker.terms)
+        walker.effort[WORK] += walker.work_per_node * count + len(walker.terms)
         add(tried, terms)
     walker.closed[tie], walker.closed[edge] = False, True
     for other in range(len(walker.terms) - FEEDERS):

@@ -39,7 +39,8 @@ class Relaxation:
         self.chains()
         self.ratings()
         self.objective = self.losses() if task.goal.objective == goals.LOSS else self.cost()
-        self.reliability_limits()
+        if task.grid.devices is None:  # under the protection model, the AC evaluation alone holds them
+            self.reliability_limits()
         self.operations()
 
     def into(self, values: Linear) -> Linear:

@@ -1,0 +1,67 @@
+"""The outage of each line in turn, and what switching can make of it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from feederopt.evaluation.scoring import Task, build_task
+from feederopt.evaluation.state import StateSolver
+from feederopt.operations.restoration import Restorer
+from feederopt.operations.sequence import flow_figures
+from feederopt.solvers.run import Run, per_thread
+
+
+def study_outages(run: Run) -> list[dict[str, Any]]:
+    """A row for each closed line and transformer, the worst first."""
+    task = run.task
+    network = task.circuit.network
+    is_candidate = ~network.lines_opened_by(~network.switches.closed | (network.switches.kind == "bus"))
+    edges = [edge for edge, line in enumerate(task.circuit.line.tolist()) if line >= 0 and is_candidate[line]]
+    tools = per_thread(lambda: (Restorer(task), StateSolver(task)))
+
+    def outage(edge: int) -> dict[str, Any]:
+        name = network.lines.id[task.circuit.line[edge]]
+        if not task.circuit.redundant[edge]:
+            return {"line": name, **_restoration(task, *tools(), [edge])}
+        # Without this line a fixed loop is another circuit.
+        study = task.settings.study
+        without = build_task(network, replace(study, outage=(*study.outage, name), lock=()), may_shed=True)
+        return {"line": name, **_restoration(without, Restorer(without), StateSolver(without), [])}
+
+    with run.off_the_clock():
+        list(map(outage, edges[:1]))
+    rows = []
+    for row in run.map(outage, edges):
+        rows.append(row)
+        run.report("outages", len(rows) / len(edges))
+    return sorted(
+        rows,
+        key=lambda row: (-row["dark_kw"], row["within_limits"], -row["operations"], -row["interrupted_kw"]),
+    )
+
+
+def _restoration(task: Task, restorer: Restorer, solver: StateSolver, removed: list[int]) -> dict[str, Any]:
+    circuit, data = task.circuit, task.settings.data
+    network, found = circuit.network, restorer.restore(np.array(removed, np.int64))
+    interrupted, dark = (
+        circuit.supplied & nodes[circuit.node_of_bus] for nodes in (found.interrupted, found.dark)
+    )
+    changed = found.closed != circuit.given_closed
+    changed[removed] = False
+    close, open = (
+        circuit.switches_of(*np.flatnonzero(changed & state)) for state in (found.closed, ~found.closed)
+    )
+    return {
+        "interrupted_kw": float(network.demand_kw[interrupted].sum()),
+        "restored_kw": float(network.demand_kw[interrupted & ~dark].sum()),
+        "dark_kw": float(network.demand_kw[dark].sum()),
+        "dark_customers": None if "customers" in data.gaps else float(data.customers[dark].sum()),
+        "dark_buses": list(network.buses.ids_at(dark)),
+        "operations": len(close) + len(open),
+        "close": list(close),
+        "open": list(open),
+        "within_limits": found.within_limits and not task.goal.unavoidable_violation,
+        "proven": found.proven,
+        **flow_figures(task, solver.radial(found.closed)),
+    }

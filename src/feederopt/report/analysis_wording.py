@@ -1,0 +1,114 @@
+"""Reliability, contingency and the front in words and rows, from their JSON documents."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from feederopt.model.errors import listing
+from feederopt.report.plan_wording import PLANNING_AID, Rows
+from feederopt.report.wording import FIGURES, Figure
+
+Document = dict[str, Any]
+
+OBJECTIVE_FIGURES = {figure.objective: figure for figure in FIGURES.values() if figure.objective}
+_COLUMNS = FIGURES | {
+    "customers": Figure("Customers", 0),
+    "failure_rate": Figure("Outages (1/year)", 4),
+    "outage_h": Figure("Outage time (h/year)", 4),
+    "interrupted_kw": Figure("Cut off (kW)", 1),
+    "dark_kw": Figure("Stays off (kW)", 1),
+}
+_INDICES = ("saifi", "saidi", "caidi", "asai", "ens_mwh")
+
+
+class Summary(NamedTuple):
+    title: str
+    is_good: bool
+    sentences: list[str]
+    tables: dict[str, Rows]
+
+
+def reliability_summary(document: Document) -> Summary:
+    ties = "limited by the AC power flow" if document["ties_limited"] else "unlimited"
+    model = document["model"] + (
+        f", with {document['settings']['switching_h']['value']:g} h to switch and ties {ties}"
+        if document["model"] == "protection"
+        else ""
+    )
+    worst_buses = sorted(document["buses"], key=lambda bus: (-(bus["outage_h"] or 0), -bus["failure_rate"]))
+    tables = {
+        "System": _rows([document], _INDICES),
+        "Feeders": _rows(document["feeders"], ("feeder", "customers", *_INDICES)),
+        "Lines that contribute most": _rows(document["lines"], ("line", "saifi", "saidi", "ens_mwh")),
+        "Buses, worst first": _rows(
+            worst_buses, ("bus", "feeder", "customers", "failure_rate", "outage_h", "ens_mwh")
+        ),
+    }
+    return Summary("Reliability", True, [f"The model is {model}."], tables)
+
+
+def contingency_summary(document: Document) -> Summary:
+    outages = document["outages"]
+    dark, outside = (
+        sum(bool(row["dark_kw"]) for row in outages),
+        sum(not row["within_limits"] for row in outages),
+    )
+    verdict = (
+        f"N-1 secure: after each of {len(outages):,} outages all load can be supplied within the limits."
+    )
+    if not document["secure"]:
+        verdict = f"Not N-1 secure: of {len(outages):,} outages, {dark:,} leave load off"
+        verdict += f" and {outside:,} leave a limit broken."
+    unproven = sum(not row["proven"] for row in outages)
+    sentences = [
+        verdict,
+        *[f"{unproven:,} restorations are the best found, and not proven."] * bool(unproven),
+        PLANNING_AID.replace("This sequence", "This"),
+    ]
+    rows = [
+        row | {"limits": "met" if row["within_limits"] else "broken", "buses off": row["dark_buses"]}
+        for row in outages
+    ]
+    keys = ("line", "interrupted_kw", "dark_kw", "close", "open", "limits", "buses off")
+    return Summary("Outages", document["secure"], sentences, {"Outages, worst first": _rows(rows, keys)})
+
+
+def pareto_summary(document: Document) -> Summary:
+    points, chosen, names = document["points"], document["compromise"], document["objectives"]
+    if not points:
+        return Summary(
+            "Trade-off",
+            False,
+            [f"No configuration within the limits {'exists' if document['exact'] else 'was found'}."],
+            {},
+        )
+    values = ", ".join(
+        f"{OBJECTIVE_FIGURES[name].label} {OBJECTIVE_FIGURES[name].text(chosen[name])}" for name in names
+    )
+    sentences = [
+        f"Points on the {'exact front' if document['exact'] else 'best front found'}: {len(points):,}.",
+        f"Suggested compromise, with {chosen['operations']} operations: {values}.",
+        f"Open in it: {', '.join(chosen['open']) or 'none'}.",
+    ]
+    rows = [point | {"": "suggested" * (point == chosen)} for point in points]
+    return Summary(
+        "Trade-off", True, sentences, {"The front": _rows(rows, (*names, "operations", "open", ""))}
+    )
+
+
+SUMMARIES: dict[str, Callable[[Document], Summary]] = {
+    "reliability": reliability_summary,
+    "contingency": contingency_summary,
+    "pareto": pareto_summary,
+}
+
+
+def _rows(rows: list[Document], keys: tuple[str, ...]) -> Rows:
+    figures = _COLUMNS | OBJECTIVE_FIGURES
+
+    def text(key: str, value: Any) -> str:
+        if key in figures:
+            return figures[key].text(value)
+        return listing(value, 6) if isinstance(value, list) else "" if value is None else str(value)
+
+    headers = [figures[key].label if key in figures else key.capitalize() for key in keys]
+    return Rows(headers, [[text(key, row[key]) for key in keys] for row in rows])

@@ -1,0 +1,165 @@
+"""The trade-off between two or three objectives."""
+
+from collections.abc import Sequence
+from functools import partial
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from feederopt.evaluation.goal import TIE_ATOL, TIE_RTOL, Goal, objective_value
+from feederopt.evaluation.jit import Records, kernel
+from feederopt.evaluation.scoring import Scorer, Task
+from feederopt.model.network import Floats, Indices
+from feederopt.solvers.anneal.search import anneal
+from feederopt.solvers.enumeration import radial_configurations
+from feederopt.solvers.exhaustive import NODES_PER_BATCH
+from feederopt.solvers.run import Run, per_thread
+
+# For the end of each objective, and then in nodes solved for all between them: some seconds each.
+END_WORK = 200_000_000
+MOST_WORK = 300_000_000
+POINTS_PER_ROUND = 8
+
+
+class Front:
+    """The configurations within the limits that no other beats. Fewer operations decide a draw."""
+
+    def __init__(self, run: Run, tasks: Sequence[Task]) -> None:
+        self._run, self._tasks = run, tasks
+        self._scorer = per_thread(partial(Scorer, run.task))
+        self._rows = np.zeros((0, len(tasks) + 1)), np.zeros((0, len(run.best.ties)), np.int64)
+        with run.off_the_clock():
+            self._take(*self._evaluate(run.best.ties[None]))
+
+    @property
+    def values(self) -> Floats:
+        return self._rows[0][:, :-1]
+
+    @property
+    def ties(self) -> Indices:
+        return self._rows[1]
+
+    def enumerate(self, count: float) -> None:
+        run = self._run
+        batches = radial_configurations(run.task, max(1, NODES_PER_BATCH // run.task.circuit.nodes))
+        while some := list(islice(batches, 32)):
+            for batch, found in zip(some, run.map(self._evaluate, some), strict=True):
+                self._take(*found)
+                run.evaluations += len(batch)
+                run.report("front", run.evaluations / count)
+
+    def search(self, seed: int) -> None:
+        """Anneal for each end. Then try every exchange from each point of the front, the loneliest first."""
+        run = self._run
+        for task in self._tasks:
+            end = run.beside(task)
+            anneal(end, seed, END_WORK)
+            run.evaluations += end.evaluations
+            self._take(*self._evaluate(end.best.ties[None]))
+        explored: set[bytes] = set()
+        work = 0
+        while work < MOST_WORK:
+            fresh = (
+                ties for ties in self.ties[self._loneliest_first()] if np.sort(ties).tobytes() not in explored
+            )
+            points = list(islice(fresh, POINTS_PER_ROUND))
+            if not points or not len(run.best.ties):
+                return
+            explored.update(np.sort(ties).tobytes() for ties in points)
+            batches = [self._neighbours(ties) for ties in points]
+            for batch, found in zip(batches, run.map(self._evaluate, batches), strict=True):
+                self._take(*found)
+                run.evaluations += len(batch)
+                work += len(batch) * run.task.circuit.nodes + 1
+                run.report("front", None)
+
+    def compromise(self) -> int:
+        """The point nearest to the ideal one, with each objective scaled to its range on the front."""
+        return int(np.linalg.norm(self._scaled(), axis=1).argmin())
+
+    def rows(self) -> list[dict[str, Any]]:
+        names = [task.settings.objective for task in self._tasks]
+        return [
+            {
+                **dict(zip(names, row[:-1], strict=True)),
+                "operations": int(row[-1]),
+                "open": list(self._run.task.circuit.open_switches(ties)),
+            }
+            for row, ties in zip(self._rows[0].tolist(), self.ties, strict=True)
+        ]
+
+    def _scaled(self) -> Floats:
+        span = np.ptp(self.values, axis=0)
+        return np.asarray((self.values - self.values.min(axis=0)) / np.where(span > 0, span, 1.0))
+
+    def _loneliest_first(self) -> Indices:
+        room = np.zeros(len(self.values))
+        for column in self._scaled().T if len(room) else ():
+            order = np.argsort(column, kind="stable")
+            padded = np.r_[-1.0, column[order], 2.0]
+            room[order] += padded[2:] - padded[:-2]
+        return np.argsort(-room, kind="stable")
+
+    def _neighbours(self, ties: Indices) -> Indices:
+        circuit = self._run.task.circuit
+        tree = circuit.tree(circuit.closed_without(ties))
+        moves = [
+            (slot, edge)
+            for slot, tie in enumerate(ties)
+            for edge in tree.edges_between(*circuit.ends[tie].tolist())
+            if circuit.operable[edge]
+        ]
+        slots, edges = np.array(moves, np.int64).reshape(-1, 2).T
+        batch = np.tile(ties, (len(moves), 1))
+        batch[np.arange(len(moves)), slots] = edges
+        return batch
+
+    def _evaluate(self, batch: Indices) -> tuple[Floats, Indices]:
+        terms = self._scorer().terms(batch)
+        feasible = terms["violation"] == 0
+        terms = terms[feasible]
+        columns = np.zeros((len(self._tasks), len(terms)))
+        for task, column in zip(self._tasks, columns, strict=True):
+            _fill_values(task.goal, terms, column)
+        return np.column_stack([*columns, terms["operations"]]), batch[feasible]
+
+    def _take(self, rows: Floats, ties: Indices) -> None:
+        rows, ties = np.r_[self._rows[0], rows], np.r_[self._rows[1], ties]
+        # The fewest operations come first, so that of equal points that one stays.
+        order = np.argsort(rows[:, -1], kind="stable")
+        kept = np.zeros(len(rows), np.int64)
+        kept = order[kept[: _keep_unbeaten(np.ascontiguousarray(rows[order, :-1]), kept)]]
+        kept = kept[np.lexsort(rows[kept].T[::-1])]
+        self._rows = rows[kept], ties[kept]
+
+
+@kernel
+def _fill_values(goal: Goal, terms: Records, values: Floats) -> None:
+    for row in range(len(terms)):
+        values[row] = objective_value(goal, terms[row])
+
+
+@kernel
+def _is_no_worse(values: Floats, row: int, other: int) -> bool:
+    for column in range(values.shape[1]):
+        if values[row, column] > values[other, column] + TIE_RTOL * abs(values[other, column]) + TIE_ATOL:
+            return False
+    return True
+
+
+@kernel
+def _keep_unbeaten(values: Floats, kept: Indices) -> int:
+    count = 0
+    for row in range(len(values)):
+        place = 0
+        while place < count and not _is_no_worse(values, kept[place], row):
+            place += 1
+        if place == count:
+            count = 0
+            for old in range(place):
+                kept[count] = kept[old]
+                count += not _is_no_worse(values, row, kept[old])
+            kept[count] = row
+            count += 1
+    return count
