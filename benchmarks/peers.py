@@ -11,7 +11,6 @@ def to_power_grid_model(network):
     """The model, and the ids of its lines."""
     buses, lines, loads = network.buses, network.lines, network.loads
     sources = np.flatnonzero(buses.source)
-    sizes = {"node": len(buses), "line": len(lines), "sym_load": len(loads), "source": len(sources)}
     columns = {
         "node": {"u_rated": buses.vn_kv * 1e3},
         "line": {
@@ -33,14 +32,21 @@ def to_power_grid_model(network):
         },
         "source": {"node": sources, "status": 1, "u_ref": buses.v_set_pu[sources], "sk": 1e30},
     }
+    data = input_data(columns)
+    return pgm.PowerGridModel(data), data["line"]["id"]
+
+
+def input_data(columns):
+    """power-grid-model's arrays, with ids that run on. The first column of each kind gives its length."""
     data, first_id = {}, 0
-    for kind, size in sizes.items():
+    for kind, by_name in columns.items():
+        size = len(next(iter(by_name.values())))
         data[kind] = pgm.initialize_array("input", kind, size)
         data[kind]["id"] = first_id + np.arange(size)
         first_id += size
-        for name, values in columns[kind].items():
+        for name, values in by_name.items():
             data[kind][name] = values
-    return pgm.PowerGridModel(data), data["line"]["id"]
+    return data
 
 
 def switch_updates(network, line_ids, closed):

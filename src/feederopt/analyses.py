@@ -23,7 +23,7 @@ FRONT_METHODS = ("auto", "exhaustive", "anneal")
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Analysis:
+class Analysis:
     command: ClassVar[str]
     network: str
     settings: dict[str, Setting] = field(repr=False)
@@ -57,7 +57,7 @@ class _Analysis:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reliability(_Analysis):
+class Reliability(Analysis):
     """The indices of the system, its `feeders` and its `buses`; and what each of the `lines` adds."""
 
     command = "reliability"
@@ -75,7 +75,7 @@ class Reliability(_Analysis):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Contingency(_Analysis):
+class Contingency(Analysis):
     """`secure` says that after any one outage all load can be supplied within the limits."""
 
     command = "contingency"
@@ -85,7 +85,7 @@ class Contingency(_Analysis):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Front(_Analysis):
+class Front(Analysis):
     """`compromise` is one of the `points`, or None if nothing within the limits was found."""
 
     command = "pareto"
@@ -129,7 +129,7 @@ def reliability(
     if limit_ties:
         assessment.limit_back_feeds()
     model = str(task.settings.applied["reliability"].value)
-    return Reliability(model=model, ties_limited=limit_ties, **assessment.document(), **_context(task))
+    return Reliability(model=model, ties_limited=limit_ties, **assessment.document(), **context_of(task))
 
 
 def contingency(
@@ -152,7 +152,7 @@ def contingency(
     if run.stopped_by:
         raise KeyboardInterrupt
     secure = all(row["within_limits"] and not row["dark_kw"] for row in outages)
-    return Contingency(secure=secure, seconds=run.seconds, outages=outages, **_context(task))
+    return Contingency(secure=secure, seconds=run.seconds, outages=outages, **context_of(task))
 
 
 def pareto(
@@ -207,7 +207,7 @@ def pareto(
         before=before,
         compromise=points[front.compromise()] if points else None,
         points=points,
-        **_context(tasks[0]),
+        **context_of(tasks[0]),
     )
 
 
@@ -225,7 +225,7 @@ def _radial_task(network: Network, open: OpenSwitches | None, study: Study, elec
     return task
 
 
-def _context(task: "Task") -> dict[str, Any]:
+def context_of(task: "Task") -> dict[str, Any]:
     network = task.circuit.network
     settings = {key: setting for key, setting in task.settings.applied.items() if key != "objective"}
     return {

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 from feederopt.model.errors import InputError, Problem, choice_problems, count_problems, raise_if_any
 from feederopt.model.network import Configuration, Network
+from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation, Progress
 from feederopt.model.study import Study, overridden
 from feederopt.outcome import Result
@@ -56,6 +57,13 @@ def read_study(path: PathLike) -> Study:
     return read_study_file(Path(path))
 
 
+def read_profiles(source: Any) -> Profiles:
+    """Read profiles from a CSV or xlsx table, a data frame, or a SimBench net, live or saved."""
+    from feederopt.formats import profiles
+
+    return profiles.read_profiles(source)
+
+
 def write(network: Network, path: PathLike, open: OpenSwitches | None = None) -> list[str]:
     """Write the file that the network came from again, with exactly the switches in `open` open.
 
@@ -86,6 +94,7 @@ def evaluate(
     *,
     study: Study | None = None,
     objective: str | None = None,
+    profiles: Any = None,
 ) -> Evaluation:
     """The figures of the network as it is, or with exactly the switches in `open` open.
 
@@ -100,6 +109,12 @@ def evaluate(
     network, study = as_network(network), as_study(study, objective)
     if open is not None:
         network = with_open(network, study, open if isinstance(open, Configuration) else Configuration(open))
+    if profiles is not None:
+        from feederopt.evaluation.timeline import Timeline
+
+        timeline = Timeline(network, study, as_profiles(profiles))
+        raise_if_any(radiality_problems(timeline.task.circuit))
+        return timeline.evaluate(timeline.task.circuit.start_ties)
     task = build_task(network, study)
     if open is None and not task.circuit.given_is_radial:
         return evaluate_as_it_is(task)
@@ -112,6 +127,7 @@ def optimize(
     study: Study | None = None,
     *,
     objective: str | None = None,
+    profiles: Any = None,
     method: str = "auto",
     seed: int = 0,
     time_limit: float | None = None,
@@ -128,6 +144,7 @@ def optimize(
     """Find the best radial configuration. Check `status` before you use it.
 
     `time_limit` is in seconds. `threads` defaults to all cores and does not change the answer.
+    With `profiles`, it is the one that is best over all their rows, and within the limits in each.
     `prove` goes on to raise the lower bound, until the gap closes or the time limit ends it.
     `gain_curve` also searches for the best answer with 2, 4, 6, ... operations.
     `agents`, `iterations` and `encoding` are for the population methods, and the memory for `lmaeo`.
@@ -147,15 +164,26 @@ def optimize(
     network, study = as_network(network), as_study(study, objective)
 
     from feederopt.evaluation.scoring import build_task
+    from feederopt.evaluation.timeline import Timeline
     from feederopt.optimization import run_optimization
     from feederopt.solvers.run import Run
 
-    run = Run(build_task(network, study), int(threads or cores()), time_limit or math.inf, progress)
-    return run_optimization(run, method, int(seed), population, prove, gain_curve)
+    timeline = None if profiles is None else Timeline(network, study, as_profiles(profiles))
+    run = Run(
+        timeline.task if timeline else build_task(network, study),
+        int(threads or cores()),
+        time_limit or math.inf,
+        progress,
+    )
+    return run_optimization(run, timeline, method, int(seed), population, prove, gain_curve)
 
 
 def as_network(network: Network | Source) -> Network:
     return network if isinstance(network, Network) else read(network)
+
+
+def as_profiles(profiles: Any) -> Profiles:
+    return profiles if isinstance(profiles, Profiles) else read_profiles(profiles)
 
 
 def as_study(study: object, objective: str | None) -> Study:

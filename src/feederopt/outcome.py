@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 class Result(model.Result):
     """The outcome of `optimize`. `before` is None when the given state is not radial."""
 
+    _inputs: tuple[Path, ...] = field(repr=False, compare=False)
     _study: Study = field(repr=False, compare=False)
 
     def figures(self) -> "dict[str, Figure]":
@@ -29,19 +30,19 @@ class Result(model.Result):
         from feederopt.formats.files import check_output, write_file
         from feederopt.report.html import report_page
 
-        check_output(Path(path), self._network.paths)
+        check_output(Path(path), self._inputs)
         write_file(Path(path), report_page(self, self._reliability()))
 
     def export(self, path: str | os.PathLike[str]) -> None:
         """Write the buses, the lines and the sequence: as an .xlsx file, or as CSV files in a folder."""
         from feederopt.formats.results import result_tables, write_results
 
-        write_results(result_tables(self), Path(path), self._network.paths)
+        write_results(result_tables(self), Path(path), self._inputs)
 
     def _reliability(self) -> dict[str, Any] | None:
         from feederopt.analyses import reliability
 
-        if self.after.saifi is None and self.after.ens_mwh is None:
+        if self.after.hours or (self.after.saifi is None and self.after.ens_mwh is None):
             return None
         return reliability(self._network, self.configuration, study=self._study).to_dict()
 

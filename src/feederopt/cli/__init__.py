@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from feederopt.cli.batch import batch
 from feederopt.cli.cases import cases
 from feederopt.cli.contingency import contingency
 from feederopt.cli.convert import convert
@@ -14,10 +15,22 @@ from feederopt.cli.optimize import optimize
 from feederopt.cli.pareto import pareto
 from feederopt.cli.reliability import reliability
 from feederopt.cli.reproduce import reproduce
+from feederopt.cli.schedule import schedule
 from feederopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for command in (cases, evaluate, optimize, convert, reliability, contingency, pareto, reproduce):
+for command in (
+    cases,
+    evaluate,
+    optimize,
+    convert,
+    reliability,
+    contingency,
+    pareto,
+    schedule,
+    batch,
+    reproduce,
+):
     app.command()(command)
 
 

@@ -1,13 +1,13 @@
-"""What the commands reliability, contingency and pareto share."""
+"""What the commands reliability, contingency, pareto and schedule share."""
 
 from pathlib import Path
 
-from feederopt.analyses import Contingency, Front, Reliability
+from feederopt.analyses import Analysis
 from feederopt.cli import console
 from feederopt.report.terminal import summary_view
 
 
-def show(analysis: Reliability | Contingency | Front, as_json: bool, report: Path | None) -> None:
+def show(analysis: Analysis, as_json: bool, report: Path | None) -> None:
     console.answer(
         as_json, analysis.to_dict, lambda: summary_view(analysis.command, analysis.to_dict()), analysis.notes
     )

@@ -20,7 +20,7 @@ def contingency(
         console.progress_display() as progress,
     ):
         study = options.study_from(study_file, v_min_pu=v_min, v_max_pu=v_max, lock=lock)
-        network = options.read_for(source, study_file, report)
+        network = options.read_for(source, [study_file], report)
         found = analyses.contingency(
             network, options.open_switches(open_ids), study=study, threads=threads, progress=progress
         )

@@ -16,6 +16,8 @@ def evaluate(
     max_saifi: options.MaxSaifi = None,
     reliability: options.Reliability = None,
     switching_hours: options.SwitchingHours = None,
+    profiles: options.Profiles = None,
+    energy_price: options.EnergyPrice = None,
     outage: options.Outage = None,
     as_json: options.Json = False,
 ) -> None:
@@ -28,11 +30,14 @@ def evaluate(
             reliability=reliability,
             switching_h=switching_hours,
             outage=outage,
+            energy_price=energy_price,
             **limits,
         )
         network = api.read(source)
         with console.announce_compiling():
-            evaluation = api.evaluate(network, options.open_switches(open_ids), study=study)
+            evaluation = api.evaluate(
+                network, options.open_switches(open_ids), study=study, profiles=profiles
+            )
         console.answer(as_json, evaluation.to_dict, lambda: evaluation_view(evaluation), evaluation.notes)
     if not evaluation.converged:
         raise typer.Exit(console.NOT_WITHIN_LIMITS)

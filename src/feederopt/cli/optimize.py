@@ -9,18 +9,15 @@ from feederopt.model.errors import InputError, Problem
 from feederopt.model.network import Network
 from feederopt.outcome import Interrupted, Result
 from feederopt.report.terminal import result_view
-from feederopt.solvers.methods import METHODS
 
 
 def optimize(
     source: options.NetworkArgument,
     objective: options.Objective = None,
-    method: Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")] = "auto",
+    method: options.Method = "auto",
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
-    prove: Annotated[
-        bool, typer.Option("--prove", help="After the search, prove that nothing is better.")
-    ] = False,
+    prove: options.Prove = False,
     threads: options.Threads = None,
     agents: Annotated[int | None, typer.Option(metavar="N", help="Population size; by default 200.")] = None,
     iterations: Annotated[
@@ -38,6 +35,9 @@ def optimize(
     max_saifi: options.MaxSaifi = None,
     reliability: options.Reliability = None,
     switching_hours: options.SwitchingHours = None,
+    profiles: options.Profiles = None,
+    energy_price: options.EnergyPrice = None,
+    operation_cost: options.OperationCost = None,
     lock: options.Lock = None,
     outage: options.Outage = None,
     max_operations: options.MaxOperations = None,
@@ -62,12 +62,14 @@ def optimize(
             reliability=reliability,
             switching_h=switching_hours,
             lock=lock,
+            energy_price=energy_price,
+            operation_cost=operation_cost,
             outage=outage,
             max_operations=max_operations,
             **limits,
         )
-        network = options.read_for(source, study_file, report)
-        _check_targets(network, output, report, export)
+        network = options.read_for(source, [study_file, profiles], report)
+        _check_targets(network, profiles, output, report, export)
         try:
             with console.announce_compiling(), console.progress_display() as progress:
                 result = api.optimize(
@@ -78,6 +80,7 @@ def optimize(
                     time_limit=time_limit,
                     threads=threads,
                     prove=prove,
+                    profiles=profiles,
                     gain_curve=gain_curve or report is not None,
                     agents=agents,
                     iterations=iterations,
@@ -103,10 +106,16 @@ def optimize(
         raise typer.Exit(console.NOT_WITHIN_LIMITS)
 
 
-def _check_targets(network: Network, output: Path | None, report: Path | None, export: Path | None) -> None:
+def _check_targets(
+    network: Network, profiles: Path | None, output: Path | None, report: Path | None, export: Path | None
+) -> None:
     from feederopt.formats.dispatch import check_target
+    from feederopt.formats.files import check_output
     from feederopt.formats.results import check_results_target
 
+    for file in filter(None, (output, export)):
+        if profiles and file.is_file():
+            check_output(file, [profiles])
     if output:
         check_target(network, output)
     if export:

@@ -9,6 +9,7 @@ import typer
 from feederopt import api
 from feederopt.model.network import Network
 from feederopt.model.study import OBJECTIVES, RELIABILITY_MODELS, Study, overridden
+from feederopt.solvers.methods import METHODS
 
 NetworkArgument = Annotated[str, typer.Argument(metavar="NETWORK", help="A built-in name or a path.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The same seed gives the same answer.")]
@@ -45,16 +46,21 @@ SwitchingHours = Annotated[
     float | None, typer.Option(metavar="H", help="Time to switch by hand; by default 1.")
 ]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best so far.")]
+Method = Annotated[str, typer.Option(metavar="NAME", help=f"{', '.join(METHODS)}.")]
+Prove = Annotated[bool, typer.Option("--prove", help="After the search, prove that nothing is better.")]
+Profiles = Annotated[Path | None, typer.Option(metavar="TABLE", help="Factors over time, or a SimBench net.")]
+EnergyPrice = Annotated[float | None, typer.Option(metavar="PER_KWH", help="The price of lost energy.")]
+OperationCost = Annotated[float | None, typer.Option(metavar="COST", help="What one switch operation costs.")]
 Report = Annotated[Path | None, typer.Option(metavar="HTML", help="Write a report.")]
 
 
-def read_for(source: str, study_file: Path | None, *files: Path | None) -> Network:
+def read_for(source: str, inputs: list[Path | None], *files: Path | None) -> Network:
     """Read a network, and check that these files can be written before any work is spent."""
     from feederopt.formats.files import check_output
 
     network = api.read(source)
     for file in filter(None, files):
-        check_output(file, (*network.paths, *filter(None, [study_file])))
+        check_output(file, (*network.paths, *filter(None, inputs)))
     return network
 
 

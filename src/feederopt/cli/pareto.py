@@ -60,7 +60,7 @@ def pareto(
             raise InputError(
                 Problem("a plot is written as PNG or SVG", "End its name in .png or .svg", str(plot))
             )
-        network = options.read_for(source, study_file, report, plot)
+        network = options.read_for(source, [study_file], report, plot)
         front = analyses.pareto(
             network,
             options.split_ids(objectives),

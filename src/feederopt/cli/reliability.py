@@ -21,7 +21,7 @@ def reliability(
     """Show SAIFI, SAIDI, CAIDI, ASAI and ENS by system, feeder and bus."""
     with console.exit_on_errors(as_json), console.announce_compiling():
         study = options.study_from(study_file, reliability=model, switching_h=switching_hours)
-        network = options.read_for(source, study_file, report)
+        network = options.read_for(source, [study_file], report)
         found = analyses.reliability(
             network, options.open_switches(open_ids), study=study, limit_ties=limit_ties
         )

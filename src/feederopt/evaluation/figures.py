@@ -1,5 +1,6 @@
 """Turn one configuration's power flow into the figures that users see, in their own ids and units."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, Literal
 
@@ -27,16 +28,8 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
     state = solver.radial(task.circuit.closed_without(ties))
     terms, arcs, converged = state.terms, state.arcs, state.converged
     buses, lines = _bus_columns(task, solver.flow, converged), _line_columns(task, ties, arcs, converged)
-    indices = _indices(task, terms)
-    costs = _costs(task, terms) if converged else dict.fromkeys(COST_TERMS)
-    cost_known = converged and not (task.settings.data.cost_has_reliability and indices["saidi"] is None)
-
-    def solved(value: float) -> float | None:
-        return float(value) if converged else None
-
-    violations = (
-        list(_violations(task, buses, lines, indices)) if converged else [Violation("no_convergence")]
-    )
+    system = system_figures(task, terms)
+    violations = list(_violations(task, buses, lines, system)) if converged else [Violation("no_convergence")]
     network, allowed = task.circuit.network, task.settings.study.max_operations
     if allowed is not None and (needed := float(terms["operations"])) > allowed:
         violations = [
@@ -45,16 +38,9 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
         ]
     return Evaluation(
         open=task.circuit.open_switches(ties),
-        converged=converged,
-        loss_kw=solved(terms["loss_kw"]),
-        objective_value=solved(terms["value"]),
-        cost=sum(cost or 0.0 for cost in costs.values()) if cost_known else None,
-        cost_terms=costs,
-        voltage_deviation_kv=solved(terms["deviation_kv"]),
-        min_voltage_pu=solved(np.nanmin(buses["voltage_pu"]) if converged else 0),
-        max_voltage_pu=solved(np.nanmax(buses["voltage_pu"]) if converged else 0),
-        max_loading_percent=solved(100 * terms["loading"]) if task.grid.rated else None,
-        **indices,
+        min_voltage_pu=float(np.nanmin(buses["voltage_pu"])) if converged else None,
+        max_voltage_pu=float(np.nanmax(buses["voltage_pu"])) if converged else None,
+        **system,
         unsupplied=network.buses.ids_at(~task.circuit.supplied),
         unsupplied_kw=float(network.demand_kw[~task.circuit.supplied].sum()),
         unsupplied_customers=task.settings.data.unsupplied_customers,
@@ -65,6 +51,26 @@ def evaluate_ties(task: Task, ties: Indices) -> Evaluation:
         _bus_columns={name: np.asarray(values).tolist() for name, values in buses.items()},
         _line_columns={name: np.asarray(values).tolist() for name, values in lines.items()},
     )
+
+
+def system_figures(task: Task, terms: Record) -> dict[str, Any]:
+    """The figures that follow from the terms alone."""
+    converged, indices = bool(terms["violation"] < math.inf), _indices(task, terms)
+    costs = _costs(task, terms) if converged else dict.fromkeys(COST_TERMS)
+    cost_known = not (task.settings.data.cost_has_reliability and indices["saidi"] is None)
+    solved = {
+        "loss_kw": float(terms["loss_kw"]),
+        "objective_value": float(terms["value"]),
+        "cost": sum(cost or 0.0 for cost in costs.values()) if cost_known else None,
+        "voltage_deviation_kv": float(terms["deviation_kv"]),
+        "max_loading_percent": 100 * float(terms["loading"]) if task.grid.rated else None,
+    }
+    return {
+        "converged": converged,
+        "cost_terms": costs,
+        **indices,
+        **(solved if converged else dict.fromkeys(solved)),
+    }
 
 
 def _bus_columns(task: Task, flow: Flow, converged: bool) -> dict[str, Any]:

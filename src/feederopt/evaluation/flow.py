@@ -32,6 +32,7 @@ class Flow(NamedTuple):
     voltage2: Floats
     per_voltage2: Floats
     shunt_power: NDArray[np.complex128]
+    current_power: NDArray[np.complex128]
     phasor: NDArray[np.complex128]
     cut_power: NDArray[np.complex128]
     cut_mismatch: NDArray[np.complex128]
@@ -50,7 +51,9 @@ class Flow(NamedTuple):
 
 def new_flow(grid: Grid) -> Flow:
     kinds: dict[str, type] = dict.fromkeys(("node", "arc", "parent", "position"), np.uint32)
-    kinds |= dict.fromkeys(("shunt_power", "phasor", "cut_power", "cut_mismatch"), np.complex128)
+    kinds |= dict.fromkeys(
+        ("shunt_power", "current_power", "phasor", "cut_power", "cut_mismatch"), np.complex128
+    )
     # A layout that runs round a loop is stopped only after one node's exits have overfilled it.
     size = len(grid.node) + int(np.bincount(grid.arc["head"], minlength=1).max()) + 1
     arrays: dict[str, NDArray[Any]] = {name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields}

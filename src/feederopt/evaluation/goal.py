@@ -110,6 +110,12 @@ def judge(goal: Goal, terms: Record) -> None:
     terms.value = objective_value(goal, terms) + goal.operation_cost * terms.operations
 
 
+@kernel
+def finish_terms(goal: Goal, terms: Record) -> None:
+    """`judge`, for Python."""
+    judge(goal, terms)
+
+
 @inline
 def objective_value(goal: Goal, terms: Record) -> float:
     if terms.violation == math.inf:

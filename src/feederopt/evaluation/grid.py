@@ -16,7 +16,7 @@ from feederopt.evaluation.jit import Records
 from feederopt.evaluation.settings import Settings
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.graph import RootedTree
-from feederopt.model.network import Floats
+from feederopt.model.network import Flags, Floats
 
 BASE_KVA = 1000.0
 TOLERANCE_PU = 1e-8
@@ -59,6 +59,14 @@ ARC = np.dtype(
 )
 
 
+class Points(NamedTuple):
+    """Operating points that one configuration has to serve."""
+
+    node: Records  # by point first
+    weight: Floats  # its share of the objective
+    is_limited: Flags
+
+
 class Grid(NamedTuple):
     node: Records
     arc: Records
@@ -68,6 +76,7 @@ class Grid(NamedTuple):
     cuts: Numbers
     loop_admittance: NDArray[np.complex128]
     devices: Devices | None
+    points: Points | None
     voltage_dependent: bool
     holding: bool
     rated: bool
@@ -88,9 +97,9 @@ def build_grid(circuit: Circuit, settings: Settings) -> Grid:
     from_root = np.flatnonzero(tail == ROOT)
     feeder = np.unique(coupled_groups(circuit)[from_root // 2], return_inverse=True)[1]
     arc["feeder"][from_root] = arc["feeder"][from_root ^ 1] = feeder
-    voltage_dependent = bool(
-        node["current_power"].any() or node["impedance_power"].any() or arc["shunt_power"].any()
-    )
+    loads = circuit.network.loads
+    shares = (loads.p_current_share, loads.q_current_share, loads.p_impedance_share, loads.q_impedance_share)
+    voltage_dependent = bool(np.any(shares) or arc["shunt_power"].any())
     holding = bool(node["held_voltage2"].any())
     return Grid(
         node=node,
@@ -103,6 +112,7 @@ def build_grid(circuit: Circuit, settings: Settings) -> Grid:
         if len(cuts)
         else np.zeros((0, 0), complex),
         devices=settings.devices,
+        points=None,
         voltage_dependent=voltage_dependent,
         holding=holding,
         rated=bool(arc["per_current2"].any() or arc["per_power2"].any()),

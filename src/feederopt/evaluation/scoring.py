@@ -8,7 +8,7 @@ import numpy as np
 from feederopt.evaluation.circuit import Circuit, build_circuit
 from feederopt.evaluation.flow import NOT_RADIAL, Flow, lay_out, new_flow
 from feederopt.evaluation.goal import WORST, Goal, Score, beats, build_goal, judge, score_of
-from feederopt.evaluation.grid import Grid, build_grid
+from feederopt.evaluation.grid import Grid, Points, build_grid
 from feederopt.evaluation.jit import Record, Records, inline, inner, kernel
 from feederopt.evaluation.reliability import measure_reliability
 from feederopt.evaluation.restrictions import restricted
@@ -28,6 +28,10 @@ class Task:
     settings: Settings
     grid: Grid
     goal: Goal
+
+    @property
+    def point_count(self) -> int:
+        return 1 if self.grid.points is None else len(self.grid.points.weight)
 
 
 def build_task(network: Network, study: Study, may_shed: bool = False) -> Task:
@@ -66,7 +70,40 @@ def measure(grid: Grid, goal: Goal, flow: Flow, closed: Flags, count: int, terms
     clear(terms)
     if grid.failing:
         measure_reliability(grid, grid.devices, goal, flow, closed, count, terms)
-    prepare(grid, flow, count)
+    _measure_points(grid, grid.points, flow, count, terms)
+
+
+@inline
+def _measure_points(grid: Grid, points: Points | None, flow: Flow, count: int, terms: Record) -> None:
+    """`points` is the grid's own. As an argument it lets Numba leave out the case that does not apply."""
+    if points is None:
+        _measure_point(grid, grid.node, flow, count, terms)
+    if points is not None:
+        loss_kw = deviation_kv = loading = strain = violation = squared_violation = 0.0
+        for point in range(len(points.weight)):
+            _measure_point(grid, points.node[point], flow, count, terms)
+            if terms.violation == math.inf and (points.is_limited[point] or points.weight[point] > 0.0):
+                return
+            loss_kw += points.weight[point] * terms.loss_kw
+            deviation_kv += points.weight[point] * terms.deviation_kv
+            if points.is_limited[point]:
+                loading, strain = max(loading, terms.loading), strain + terms.strain
+                violation, squared_violation = (
+                    violation + terms.violation,
+                    squared_violation + terms.squared_violation,
+                )
+        terms.loss_kw, terms.deviation_kv, terms.loading, terms.strain = (
+            loss_kw,
+            deviation_kv,
+            loading,
+            strain,
+        )
+        terms.violation, terms.squared_violation = violation, squared_violation
+
+
+@inline
+def _measure_point(grid: Grid, nodes: Records, flow: Flow, count: int, terms: Record) -> None:
+    prepare(grid, nodes, flow, count)
     if solve(grid, flow, count):
         measure_flow(grid, flow, count, terms, False)
     else:
@@ -80,7 +117,7 @@ def _bound(grid: Grid, goal: Goal, flow: Flow, closed: Flags, count: int, terms:
     if grid.failing:
         measure_reliability(grid, grid.devices, goal, flow, closed, count, terms)
     if grid.boundable:
-        prepare(grid, flow, count)
+        prepare(grid, grid.node, flow, count)
         if solve_without_losses(flow, count):
             measure_flow(grid, flow, count, terms, True)
         else:

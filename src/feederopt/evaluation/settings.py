@@ -73,12 +73,15 @@ def settle(circuit: Circuit, study: Study) -> Settings:
         notes=data.notes + device_notes + _unsupplied_notes(circuit, data.unsupplied_customers),
     )
     for key in (key for key in STUDY_KEYS if key not in applied):
-        value = getattr(study, key)
-        origin = "default" if value == getattr(Study, key) else set_by(study, key)
-        value = list(value) if isinstance(value, tuple) else value
-        applied[key] = Setting(value, origin)
+        applied[key] = applied_setting(study, key)
     raise_if_any(_unanswerable(network, settings))
     return settings
+
+
+def applied_setting(study: Study, key: str) -> Setting:
+    value = getattr(study, key)
+    origin = "default" if value == getattr(Study, key) else set_by(study, key)
+    return Setting(list(value) if isinstance(value, tuple) else value, origin)
 
 
 def _unsupplied_notes(circuit: Circuit, customers: float | None) -> tuple[str, ...]:

@@ -7,7 +7,7 @@ import math
 
 from feederopt.evaluation.flow import Flow, is_laid_out
 from feederopt.evaluation.grid import Grid
-from feederopt.evaluation.jit import inline, inner
+from feederopt.evaluation.jit import Records, inline, inner
 from feederopt.evaluation.terms import squared
 
 # Only a network on the brink of voltage collapse needs more than a few dozen.
@@ -17,11 +17,11 @@ _GENERATOR_STIFFNESS = 1e6
 
 
 @inline
-def prepare(grid: Grid, flow: Flow, count: int) -> None:
+def prepare(grid: Grid, nodes: Records, flow: Flow, count: int) -> None:
     """Copy a layout's data into position order, and start from nominal voltage."""
     flow.voltage2[0] = flow.per_voltage2[0] = 1.0
     for position in range(1, count):
-        arc, node = grid.arc[flow.arc[position]], grid.node[flow.node[position]]
+        arc, node = grid.arc[flow.arc[position]], nodes[flow.node[position]]
         flow.r[position] = arc.r
         flow.x[position] = arc.x
         flow.gain2[position] = arc.gain * arc.gain
@@ -32,8 +32,9 @@ def prepare(grid: Grid, flow: Flow, count: int) -> None:
         flow.shunt_power[0] = 0.0
         for position in range(1, count):
             arc_number = flow.arc[position]
-            own = grid.node[flow.node[position]].impedance_power
-            flow.shunt_power[position] = own + grid.arc[arc_number].shunt_power
+            node = nodes[flow.node[position]]
+            flow.current_power[position] = node.current_power
+            flow.shunt_power[position] = node.impedance_power + grid.arc[arc_number].shunt_power
             flow.shunt_power[flow.parent[position]] += grid.arc[arc_number ^ 1].shunt_power
     if len(grid.cuts):
         for position in range(count):
@@ -113,7 +114,7 @@ def _draw_varying_loads(grid: Grid, flow: Flow, count: int) -> None:
     if grid.voltage_dependent:
         for position in range(1, count):
             voltage2 = flow.voltage2[position]
-            by_current = grid.node[flow.node[position]].current_power * math.sqrt(voltage2)
+            by_current = flow.current_power[position] * math.sqrt(voltage2)
             _draw(flow, position, by_current + flow.shunt_power[position] * voltage2)
     for cut in range(len(grid.cuts)):
         if is_laid_out(flow, count, grid.cuts[cut, 0]) and is_laid_out(flow, count, grid.cuts[cut, 1]):

@@ -9,7 +9,7 @@ from typing import Any
 from feederopt.formats import cases
 from feederopt.formats.files import check_output, os_errors
 from feederopt.formats.results import write_rows
-from feederopt.formats.tables.folder import SUFFIXES, check_table_folder, read_folder, table_name
+from feederopt.formats.tables.folder import SUFFIXES, check_table_folder, find_tables, read_folder, table_name
 from feederopt.formats.tables.writer import network_tables
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.network import Network
@@ -57,6 +57,23 @@ def read_network(source: str | os.PathLike[str] | Mapping[str, Any]) -> Network:
     module, function = _READERS[_kind(path)]
     network: Network = getattr(import_module(f"feederopt.formats.{module}"), function)(path)
     return network
+
+
+def source_files(source: str) -> dict[str, Path]:
+    """The files that a network is read from, each under a relative name by which a copy reads the same."""
+    path = cases.FOLDER / source if source in cases.CREDITS else Path(source)
+    with os_errors(path, "read"):
+        folder = path if path.is_dir() else path.parent if table_name(path) else None
+    if folder is None:
+        return {path.name: path}
+    files = {
+        f"{folder.resolve().name}/{file.name}": file
+        for found in find_tables(folder).values()
+        for file in found
+    }
+    if not files:
+        read_folder(folder)  # says what is missing
+    return files
 
 
 def check_target(network: Network, target: Path) -> None:

@@ -19,6 +19,7 @@ MOST_FILE_BYTES = 2**31
 MOST_PACKING = 200
 ANY_PACKING_BYTES = 2**24
 
+_DRAFT = ".feederopt-"
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -131,6 +132,12 @@ def check_output(target: Path, inputs: Iterable[Path]) -> None:
             )
 
 
+def remove_drafts(folder: Path) -> None:
+    """Those that a killed process left in a folder."""
+    for draft in folder.glob(f"{_DRAFT}*"):
+        shutil.rmtree(draft, ignore_errors=True)
+
+
 def write_file(target: Path, data: bytes) -> None:
     """Put the whole file in place in one step, or leave what was there."""
     write_folder(target.parent, {target.name: data})
@@ -140,7 +147,7 @@ def write_folder(target: Path, files: Mapping[str, bytes]) -> None:
     """Write all the files aside first. A new folder appears in one step; in an old one, each file does."""
     with os_errors(target, "written"):
         is_new = not target.exists()
-        draft = (target.absolute().parent if is_new else target) / f".feederopt-{secrets.token_hex(8)}"
+        draft = (target.absolute().parent if is_new else target) / f"{_DRAFT}{secrets.token_hex(8)}"
         draft.mkdir(parents=True)
         try:
             for name, data in files.items():

@@ -25,6 +25,7 @@ class Violation:
     limit: float | None = None
     excess: float | None = None
     unit: str | None = None
+    time: str | None = None  # with profiles: the row in which it is worst
 
 
 @dataclass(frozen=True)
@@ -103,6 +104,12 @@ class Evaluation:
     caidi: float | None
     asai: float | None
     ens_mwh: float | None
+    # With profiles. Losses, deviation and cost are then means over time, and the extremes those of all rows.
+    energy_loss_kwh: float | None = None
+    loss_cost_per_year: float | None = None
+    hours: float | None = None
+    hours_outside_limits: float | None = None
+    peak_time: str | None = None
     unsupplied: tuple[str, ...]
     unsupplied_kw: float
     unsupplied_customers: float | None

@@ -56,6 +56,7 @@ class Study:
     outage: Sequence[str] = ()
     max_operations: int | None = None
     operation_cost: float = 0.0
+    energy_price: float | None = None
     assumed_failure_rate_per_km: float | None = None
     assumed_failure_rate: float | None = None
     assumed_repair_h: float | None = None

@@ -1,4 +1,4 @@
-"""One figure each for reliability, contingency and the front, from their JSON documents."""
+"""One figure each for reliability, contingency, the front and the schedule, from their JSON documents."""
 
 from collections.abc import Callable
 from itertools import combinations
@@ -61,8 +61,34 @@ def pareto_chart(document: Document) -> Figure:
     return figure
 
 
+def schedule_chart(document: Document) -> Figure:
+    """When each switch that ever moves is open."""
+    periods = document["periods"]
+    states = [set(row["open"]) for row in [document["today"], *periods]]
+    moving = sorted(set.union(*states) - set.intersection(*states), key=lambda name: (len(name), name))[
+        : 3 * MOST_BARS
+    ]
+    starts = np.cumsum([0, *(row["hours"] for row in periods)])
+    figure, (plot,) = style.new_figure(1, 1, 9, 1.4 + 0.22 * len(moving))
+    for place, switch in enumerate(moving):
+        spans = [
+            (start, row["hours"])
+            for start, row in zip(starts, periods, strict=False)
+            if switch in row["open"]
+        ]
+        plot.broken_barh(spans, (place - 0.35, 0.7), color=style.BLUE)
+    plot.set_yticks(range(len(moving)), [style.literal(name[:24]) for name in moving])
+    plot.set(
+        xlabel=style.literal(f"Hours from {periods[0]['start']}; a bar is open"),
+        ylabel="Switch",
+        xlim=(0, starts[-1]),
+    )
+    return figure
+
+
 CHARTS: dict[str, Callable[[Document], Figure]] = {
     "reliability": reliability_chart,
     "contingency": contingency_chart,
     "pareto": pareto_chart,
+    "schedule": schedule_chart,
 }

@@ -1,4 +1,4 @@
-"""Reliability, contingency and the front in words and rows, from their JSON documents."""
+"""Reliability, contingency, the front and the schedule in words and rows, from their JSON documents."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ _COLUMNS = FIGURES | {
     "failure_rate": Figure("Outages (1/year)", 4),
     "outage_h": Figure("Outage time (h/year)", 4),
     "interrupted_kw": Figure("Cut off (kW)", 1),
+    "hours": Figure("Hours", 2),
+    "total": Figure("Total", 2),
     "dark_kw": Figure("Stays off (kW)", 1),
 }
 _INDICES = ("saifi", "saidi", "caidi", "asai", "ens_mwh")
@@ -95,10 +97,49 @@ def pareto_summary(document: Document) -> Summary:
     )
 
 
+def schedule_summary(document: Document) -> Summary:
+    verdict = {
+        "optimal": "The schedule is proven the best.",
+        "feasible": "The schedule is the best found, and not proven.",
+        "infeasible": "No schedule is within the limits. The least violating is shown.",
+        "not_found": "No schedule within the limits was found. The least violating is shown.",
+    }[document["status"]]
+    plans = [
+        document[key] | {"plan": name}
+        for key, name in (("today", "Today"), ("fixed", "Best fixed"), ("schedule", "Schedule"))
+    ]
+    stretches = [
+        row
+        | {
+            "switching": ", ".join(f"{step['action']} {step['switch']}" for step in row["switching"]),
+            "limits": "met" if row["within_limits"] else "broken",
+        }
+        for row in document["periods"]
+    ]
+    steps = [step for row in document["periods"] for step in row["sequence"]]
+    flagged = sum(bool(step["flags"]) or not step["within_limits"] for step in steps)
+    sentences = [
+        verdict,
+        f"The total is the lost energy and the operations, in {document['total_unit']}.",
+        PLANNING_AID,
+    ]
+    sentences += [
+        f"{flagged:,} of {len(steps):,} switching steps carry a flag or break a limit; --json has them."
+    ] * bool(flagged)
+    tables = {
+        "Comparison": _rows(
+            plans, ("plan", "energy_loss_kwh", "operations", "total", "periods_outside_limits")
+        ),
+        "Periods": _rows(stretches, ("start", "hours", "switching", "energy_loss_kwh", "limits")),
+    }
+    return Summary("Schedule", document["status"] in ("optimal", "feasible"), sentences, tables)
+
+
 SUMMARIES: dict[str, Callable[[Document], Summary]] = {
     "reliability": reliability_summary,
     "contingency": contingency_summary,
     "pareto": pareto_summary,
+    "schedule": schedule_summary,
 }
 
 
@@ -110,5 +151,5 @@ def _rows(rows: list[Document], keys: tuple[str, ...]) -> Rows:
             return figures[key].text(value)
         return listing(value, 6) if isinstance(value, list) else "" if value is None else str(value)
 
-    headers = [figures[key].label if key in figures else key.capitalize() for key in keys]
+    headers = [figures[key].label if key in figures else key.replace("_", " ").capitalize() for key in keys]
     return Rows(headers, [[text(key, row[key]) for key in keys] for row in rows])

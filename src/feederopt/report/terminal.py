@@ -108,6 +108,25 @@ def summary_view(command: str, document: Document) -> RenderableType:
     return Group(*parts)
 
 
+def batch_view(rows: list[dict[str, Any]], summary: str) -> RenderableType:
+    keys = ("network", "status", "objective", "before", "after", "gain", "operations")
+    shown = [
+        [
+            "" if row[key] is None else f"{row[key]:,.3f}" if isinstance(row[key], float) else str(row[key])
+            for key in keys
+        ]
+        for row in rows[:MOST_STEPS]
+    ]
+    counts = ", ".join(
+        f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items()
+    )
+    return Group(
+        table([key.title() for key in keys], shown, left=(0, 1, 2)),
+        _labelled("Networks", counts),
+        _labelled("Summary", summary),
+    )
+
+
 def _sequence(result: Result) -> Iterator[RenderableType]:
     """The page's table is too wide for a terminal, so its remarks go below it."""
     headers, rows = plan_wording.sequence_table(result)
@@ -136,6 +155,15 @@ def _heading(evaluation: Evaluation) -> list[RenderableType]:
         _labelled("Network", evaluation.network),
         _labelled("Objective", wording.objective_applied(evaluation)),
         _labelled("Limits", wording.limits_applied(evaluation)),
+        *(
+            [
+                _labelled(
+                    "Profiles", f"{evaluation.hours:,g} h; losses and costs are means, extremes of all rows"
+                )
+            ]
+            if evaluation.hours
+            else []
+        ),
     ]
 
 

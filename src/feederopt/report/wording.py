@@ -16,12 +16,15 @@ class Figure(NamedTuple):
         if value is None:
             return "unknown"
         # A small figure gets more decimals, so that it never reads as zero.
-        extra = 2 if 0 < abs(value) < 10.0 ** (1 - self.decimals) else 0
+        extra = 2 if self.decimals and 0 < abs(value) < 10.0 ** (1 - self.decimals) else 0
         return f"{value:{sign},.{self.decimals + extra}f}"
 
 
 FIGURES = {
     "loss_kw": Figure("Losses (kW)", 3, "loss"),
+    "energy_loss_kwh": Figure("Energy lost (kWh)", 1),
+    "loss_cost_per_year": Figure("Losses (money a year)", 2),
+    "hours_outside_limits": Figure("Outside the limits (h)", 2),
     "min_voltage_pu": Figure("Lowest voltage (p.u.)", 4),
     "max_voltage_pu": Figure("Highest voltage (p.u.)", 4),
     "voltage_deviation_kv": Figure("Voltage deviation (kV)", 3, "voltage"),
@@ -108,6 +111,10 @@ def limits_applied(evaluation: Evaluation) -> str:
 
 
 def describe_violation(violation: Violation) -> str:
+    return _without_time(violation) + (f" (at {violation.time})" if violation.time else "")
+
+
+def _without_time(violation: Violation) -> str:
     if violation.kind == "no_convergence":
         return "The power flow does not converge: the network cannot carry its load in this state."
     if violation.kind == "operations":

@@ -24,7 +24,9 @@ def search_exhaustively(run: Run) -> None:
         row = best_row(terms, cutoff)
         return len(batch), Candidate(score_at(terms, row), batch[row]) if row >= 0 else None
 
-    batches = radial_configurations(run.task, max(1, NODES_PER_BATCH // run.task.circuit.nodes))
+    batches = radial_configurations(
+        run.task, max(1, NODES_PER_BATCH // (run.task.circuit.nodes * run.task.point_count))
+    )
     with run.off_the_clock():
         best_of(run.best.score, next(batches))
     visited, round_size = 1, 2

@@ -21,6 +21,7 @@ def not_covered(task: Task) -> str:
         not in (goals.LOSS, goals.COST),
         "the cost under the protection model": task.grid.devices is not None
         and task.goal.objective == goals.COST,
+        "profiles": task.grid.points is not None,
         "loops that no switch can open": len(task.grid.cuts),
         "generators that hold a voltage": task.grid.holding,
         "constant-current loads": task.grid.node["current_power"].any(),

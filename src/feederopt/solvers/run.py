@@ -43,11 +43,11 @@ class Run:
         self.stopped_by: Literal["time_limit", "interrupt"] | None = None
         self._on_progress = on_progress
         self._pool = ThreadPoolExecutor(threads, thread_name_prefix="feederopt")
-        self._started = time.perf_counter()
+        self._started, self.paused_s = time.perf_counter(), 0.0
 
     @property
     def seconds(self) -> float:
-        return time.perf_counter() - self._started
+        return time.perf_counter() - self._started - self.paused_s
 
     @property
     def feasible(self) -> bool:
@@ -56,6 +56,16 @@ class Run:
     def beside(self, task: Task) -> "Run":
         """A run on another task, with the time that this one has left."""
         return Run(task, self.threads, self.time_limit_s - self.seconds, self._on_progress)
+
+    def adopt(self, other: "Run", with_best: bool = True) -> None:
+        """Take over from a run beside this one. Of a stand-in task, only a proof of infeasibility holds."""
+        self.evaluations += other.evaluations
+        self.stopped_by = self.stopped_by or other.stopped_by
+        self.paused_s += other.paused_s
+        if with_best:
+            self.best = other.best
+        if with_best or other.lower_bound == math.inf:
+            self.raise_bound(other.lower_bound)
 
     def offer(self, candidate: Candidate) -> bool:
         """Keep the candidate if it beats the best so far."""
@@ -108,7 +118,7 @@ class Run:
         try:
             yield
         finally:
-            self._started += time.perf_counter() - paused
+            self.paused_s += time.perf_counter() - paused
 
     @contextmanager
     def until_stopped(self) -> Iterator[None]:

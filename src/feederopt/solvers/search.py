@@ -99,11 +99,15 @@ def enumeration_size(run: Run, method: str) -> float:
 
 
 def is_small(task: Task) -> bool:
-    return _exhaustive_seconds(task, log10_radial_configurations(task.circuit)) <= AUTO_SECONDS
+    return exhaustive_seconds(task) <= AUTO_SECONDS
+
+
+def exhaustive_seconds(task: Task) -> float:
+    return _exhaustive_seconds(task, log10_radial_configurations(task.circuit))
 
 
 def _exhaustive_seconds(task: Task, log10_count: float) -> float:
-    return float(10 ** min(log10_count, 200) * task.circuit.nodes / SIZE_PER_SECOND)
+    return float(10 ** min(log10_count, 200) * task.circuit.nodes * task.point_count / SIZE_PER_SECOND)
 
 
 def _refuse_if_hopeless(run: Run, log10_count: float, exhaustive_s: float) -> None:

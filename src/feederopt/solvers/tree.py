@@ -31,6 +31,21 @@ def start_tree(circuit: Circuit) -> Tree:
     )
 
 
+def neighbours(circuit: Circuit, ties: Indices) -> Indices:
+    """Every configuration that is one exchange away."""
+    tree = circuit.tree(circuit.closed_without(ties))
+    moves = [
+        (slot, edge)
+        for slot, tie in enumerate(ties)
+        for edge in tree.edges_between(*circuit.ends[tie].tolist())
+        if circuit.operable[edge]
+    ]
+    slots, edges = np.array(moves, np.int64).reshape(-1, 2).T
+    batch = np.tile(ties, (len(moves), 1))
+    batch[np.arange(len(moves)), slots] = edges
+    return batch
+
+
 @inline
 def trace_loop(grid: Grid, tree: Tree, tie: int) -> None:
     """Find the loop that closing a tie would make."""

@@ -15,6 +15,7 @@ from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.enumeration import radial_configurations
 from feederopt.solvers.exhaustive import NODES_PER_BATCH
 from feederopt.solvers.run import Run, per_thread
+from feederopt.solvers.tree import neighbours
 
 # For the end of each objective, and then in nodes solved for all between them: some seconds each.
 END_WORK = 200_000_000
@@ -67,7 +68,7 @@ class Front:
             if not points or not len(run.best.ties):
                 return
             explored.update(np.sort(ties).tobytes() for ties in points)
-            batches = [self._neighbours(ties) for ties in points]
+            batches = [neighbours(run.task.circuit, ties) for ties in points]
             for batch, found in zip(batches, run.map(self._evaluate, batches), strict=True):
                 self._take(*found)
                 run.evaluations += len(batch)
@@ -100,20 +101,6 @@ class Front:
             padded = np.r_[-1.0, column[order], 2.0]
             room[order] += padded[2:] - padded[:-2]
         return np.argsort(-room, kind="stable")
-
-    def _neighbours(self, ties: Indices) -> Indices:
-        circuit = self._run.task.circuit
-        tree = circuit.tree(circuit.closed_without(ties))
-        moves = [
-            (slot, edge)
-            for slot, tie in enumerate(ties)
-            for edge in tree.edges_between(*circuit.ends[tie].tolist())
-            if circuit.operable[edge]
-        ]
-        slots, edges = np.array(moves, np.int64).reshape(-1, 2).T
-        batch = np.tile(ties, (len(moves), 1))
-        batch[np.arange(len(moves)), slots] = edges
-        return batch
 
     def _evaluate(self, batch: Indices) -> tuple[Floats, Indices]:
         terms = self._scorer().terms(batch)

@@ -1,9 +1,11 @@
 """The best objective against the number of switch operations allowed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
-from feederopt.evaluation.scoring import Task
+from feederopt.evaluation.goal import Score
+from feederopt.evaluation.scoring import Scorer, Task
 from feederopt.model.network import Indices
 from feederopt.model.result import GainPoint
 from feederopt.solvers.anneal.search import anneal
@@ -16,10 +18,18 @@ WORK = 100_000_000
 EVERY_POINT_UP_TO = 12
 
 
-def gain_curve(main: Run, route: list[Indices], seed: int, proven: bool) -> tuple[GainPoint, ...]:
-    """`route` holds the states on the way to the answer; they are the first candidates for each count."""
-    task, known = main.task, [Candidate(main.scorer.score(ties), ties) for ties in route]
-    start = main.scorer.score(task.circuit.start_ties)
+def gain_curve(
+    main: Run, task: Task, true_score: Callable[[Indices], Score], route: list[Indices], seed: int
+) -> tuple[GainPoint, ...]:
+    """`route` holds the states on the way to the answer; they are the first candidates for each count.
+
+    With profiles, `task` may hold only typical rows, and `true_score` takes them all.
+    """
+    scorer, proven = Scorer(task), main.gap == 0
+    known, start = (
+        [Candidate(scorer.score(ties), ties) for ties in route],
+        true_score(task.circuit.start_ties),
+    )
     fewest, most = int(start.operations), int(main.best.score.operations)
     counts = [fewest]
     while counts[-1] < most:
@@ -39,12 +49,18 @@ def gain_curve(main: Run, route: list[Indices], seed: int, proven: bool) -> tupl
             elif 0 < count < most:
                 anneal(run, seed, WORK // len(counts))
         main.stopped_by = main.stopped_by or run.stopped_by
-        main.offer(run.best)
+        found = Candidate(true_score(run.best.ties), run.best.ties)
+        main.offer(found)
         known.append(run.best)
-        value = run.best.score.value if run.best.score.value < math.inf else None
-        is_proven = (exact and not run.stopped_by) or count == 0 or (proven and count == most)
+        score, ties = main.best if count >= main.best.score.operations else found
+        is_proven = (
+            (exact and not run.stopped_by and (proven or task.point_count == 1))
+            or count == 0
+            or (proven and count == most)
+        )
+        value = score.value if score.value < math.inf else None
         points.append(
-            GainPoint(count, value, None, run.feasible, is_proven, task.circuit.open_switches(run.best.ties))
+            GainPoint(count, value, None, score.violation == 0, is_proven, task.circuit.open_switches(ties))
         )
         if run.stopped_by:
             break

@@ -45,6 +45,13 @@ def read_json(path: Path) -> Network:
     return replace(network, origin=JsonOrigin(path.absolute(), content))
 
 
+def profile_tables(path: Path) -> list[dict[str, Any]]:
+    """The columns of each table of profiles that SimBench keeps with a net."""
+    stored = _tables(_parse(read_text(path).text, path), path).get("profiles", {})
+    tables = {f"profiles of {name}": table for name, table in _parse(stored, path, "the profiles").items()}
+    return [dict(frame.columns) for frame in _net(tables, path).frames.values()]
+
+
 def _parse(value: Any, path: Path, what: str = "the file") -> dict[str, Any]:
     fix = "Save the net again with pandapower.to_json, without encryption"
     try:

@@ -23,7 +23,7 @@ class Layout(NamedTuple):
 
     @property
     def id_column(self) -> str:
-        return self.required[0]
+        return next(iter(self.kinds))
 
     def recognise(self, header: str) -> Spelling | None:
         return self.spellings.get(plain(header))
@@ -105,3 +105,13 @@ LINES = _layout(
 )
 # What the two tables cannot hold: limits on the whole network, and notes on its data.
 ABOUT = _layout("feederopt", {"text": "key value"}, "key value", {})
+PROFILES = _layout(
+    "profiles",
+    {"text": "time scenario", "number": "hours"},
+    "",
+    {
+        "timestamp datetime date_time date hour": Spelling("time", weak=True),
+        "name case": Spelling("scenario", weak=True),
+        "duration_h duration_hours": Spelling("hours"),
+    },
+)

@@ -39,13 +39,13 @@ def check_table_folder(target: Path, names: list[str], inputs: tuple[Path, ...])
     for name in names:
         check_output(target / name, inputs)
     if target.is_dir():
-        strays = [path for paths in _find_tables(target).values() for path in paths if path.name not in names]
+        strays = [path for paths in find_tables(target).values() for path in paths if path.name not in names]
         fix = "Remove it, or choose another folder"
         raise_if_any([Problem("it would be read with the new tables", fix, str(path)) for path in strays])
 
 
 def read_folder(folder: Path) -> Network:
-    found = _find_tables(folder)
+    found = find_tables(folder)
     problems: list[Problem] = []
     files, sheets = {}, {}
     for layout in _LAYOUTS:
@@ -74,7 +74,7 @@ def table_name(path: Path) -> str | None:
     return stem if suffix in SUFFIXES and stem in (layout.name for layout in _LAYOUTS) else None
 
 
-def _find_tables(folder: Path) -> dict[str, list[Path]]:
+def find_tables(folder: Path) -> dict[str, list[Path]]:
     with os_errors(folder, "read"):
         entries = sorted(folder.iterdir())
     return {layout.name: [path for path in entries if table_name(path) == layout.name] for layout in _LAYOUTS}

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
 from feederopt.formats.tables.columns import Layout
 
@@ -19,6 +20,11 @@ class Sheet:
     rows: Sequence[Sequence[str | float]]
     delimiter: str = ""
     notes: tuple[str, ...] = ()
+
+
+def as_cell(value: Any) -> str | float:
+    """Dates and truth values become their text."""
+    return value if type(value) in (str, float, int) else "" if value is None else str(value)
 
 
 def text_of(cell: str | float) -> str:

@@ -1,5 +1,6 @@
 """One sheet read as typed columns. A cell that cannot be read becomes a problem and stops nothing."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Callable
@@ -102,6 +103,17 @@ class Table:
                 columns[name] = self.cells(position)
         return columns
 
+    def adopt_unknown_columns(self) -> dict[str, str]:
+        """Take every other column as numbers. Returns the key to ask for each header by."""
+        used = {position for sources in self.sources.values() for position, _ in sources}
+        keys: dict[str, str] = {}
+        for position, header in enumerate(self.headers):
+            if header and position not in used:
+                keys[header] = f"column {header}"
+                self.sources.setdefault(keys[header], []).append((position, Spelling(keys[header])))
+        self.layout = self.layout._replace(kinds=self.layout.kinds | dict.fromkeys(keys.values(), "number"))
+        return keys
+
     def unknown_columns_note(self) -> list[str]:
         missing = [column for column in self.layout.kinds if column not in self.sources]
         names = [
@@ -119,11 +131,13 @@ class Table:
         return self.texts(self.layout.id_column)
 
     def _read(self, position: int, spelling: Spelling) -> tuple[Floats, Flags]:
-        parse = self._parser(spelling)
+        parse, is_number = self._parser(spelling), self.layout.kinds[spelling.column] == "number"
         values, blank = np.full(len(self), np.nan), np.zeros(len(self), bool)
         parsed: dict[str | float, float] = {}
         for index, cell in enumerate(self.cells(position)):
-            if cell in parsed:
+            if type(cell) is float and is_number and math.isfinite(cell):
+                values[index] = cell
+            elif cell in parsed:
                 values[index] = parsed[cell]
             elif is_blank(text_of(cell)):
                 blank[index] = True
@@ -165,7 +179,8 @@ class Table:
 
     def _check_shape(self, header_row: int) -> None:
         if not self.headers:
-            fix = f"Start the table with a row that names {', '.join(self.layout.required)}"
+            names = ", ".join(self.layout.required or [self.layout.id_column])
+            fix = f"Start the table with a row that names {names}"
             self.report("no header row was found", fix)
             return
         for column in self.layout.required:

@@ -5,7 +5,7 @@ import posixpath
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 from feederopt.formats.files import FileOrigin, check_unpacked_size, read_bytes
 from feederopt.formats.tables.columns import ABOUT, BUSES, LINES
 from feederopt.formats.tables.reader import TableExtras, network_from_sheets
-from feederopt.formats.tables.sheet import Sheet
+from feederopt.formats.tables.sheet import Sheet, as_cell
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.network import Network
 
@@ -71,24 +71,41 @@ class WorkbookOrigin(FileOrigin):
 
 
 def read_workbook(path: Path) -> Network:
+    data = read_bytes(path)
+    sheets, parts = _read_sheets(data, path, lambda titles: _choose_sheets(titles, path))
+    network, extras = network_from_sheets(path.stem, sheets)
+    return replace(network, origin=WorkbookOrigin(path.absolute(), data, parts["lines"], extras))
+
+
+def read_one_sheet(path: Path, name: str) -> Sheet:
+    """The sheet of this name, or else the first."""
+
+    def choose(titles: Collection[str]) -> dict[str, str]:
+        return {name: min(titles, key=lambda title: title.strip().casefold() != name)}
+
+    return _read_sheets(read_bytes(path), path, choose)[0][name]
+
+
+def _read_sheets(
+    data: bytes, path: Path, choose: Callable[[Collection[str]], dict[str, str]]
+) -> tuple[dict[str, Sheet], dict[str, str]]:
+    """`choose` gives a title for each table. Returns each table's sheet, and its file in the archive."""
     from python_calamine import CalamineWorkbook
 
-    data = read_bytes(path)
     with _damage_named(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
         check_unpacked_size(path, len(data), sum(entry.file_size for entry in archive.infolist()))
         if archive.testzip():  # also proves that the declared sizes are true
             raise ValueError
         parts = _sheet_parts(archive)
-        chosen = _choose_sheets(parts, path)
+        chosen = choose(parts)
         unusable = {table: _survey(archive.read(parts[title]), path) for table, title in chosen.items()}
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         sheets = {}
         for table, title in chosen.items():
             cells = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-            rows = [[cell if type(cell) in (str, float, int) else str(cell) for cell in row] for row in cells]
+            rows = [[as_cell(cell) for cell in row] for row in cells]
             sheets[table] = Sheet(f"{path}, sheet {title}", _marked(rows, unusable[table]))
-    network, extras = network_from_sheets(path.stem, sheets)
-    return replace(network, origin=WorkbookOrigin(path.absolute(), data, parts[chosen["lines"]], extras))
+    return sheets, {table: parts[title] for table, title in chosen.items()}
 
 
 @contextmanager
@@ -125,7 +142,7 @@ def _sheet_parts(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _choose_sheets(parts: Mapping[str, str], path: Path) -> dict[str, str]:
+def _choose_sheets(parts: Collection[str], path: Path) -> dict[str, str]:
     chosen, problems = {}, []
     for layout in (BUSES, LINES, ABOUT):
         titles = [title for title in parts if title.strip().casefold() == layout.name]

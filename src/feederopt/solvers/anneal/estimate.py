@@ -51,14 +51,10 @@ def carry_feeder(
         number = flow.node[position]
         node, own = grid.node[number], carried[number]
         tree.parent[number], tree.arc[number] = flow.node[flow.parent[position]], flow.arc[position]
-        voltage = math.sqrt(flow.voltage2[position]) if solved else 1.0
-        current = (
-            complex(flow.load_p[position] / voltage, flow.load_q[position] / voltage)
-            if solved
-            else node.power
-        )
+        voltage = math.sqrt(flow.voltage2[position]) if solved and flow.voltage2[position] > 0.0 else 1.0
+        current = complex(flow.load_p[position] / voltage, flow.load_q[position] / voltage)
         if grid.voltage_dependent:
-            current += node.current_power + flow.shunt_power[position] * voltage
+            current += flow.current_power[position] + flow.shunt_power[position] * voltage
         own.p, own.q = current.real, current.imag
         own.drop_price = prices.deviation_kv * node.vn_kv * (1.0 if voltage <= 1.0 else -1.0)
         per_hour = prices.customer_hour + prices.extra_hour * (flow.outage_h[position] > goal.saidi_target)

@@ -89,7 +89,9 @@ class Planner:
                 hot=toll * self._between(1, 10), cold=min(estimated.cold, toll / 30)
             )
             exact = exact._replace(hot=max(exact.hot, toll), cold=min(exact.cold, toll / 10))
-        blind = has_no_estimate(self._task) or (exact.steps and random.random() < 0.2)
+        blind = has_no_estimate(self._task) or (
+            exact.steps and random.random() < (0.2 if self._task.point_count == 1 else 0.6)
+        )
         return Draft(
             seed=int(random.integers(2**63)),
             centre=int(random.integers(self._loops)),

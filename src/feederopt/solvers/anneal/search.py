@@ -19,7 +19,7 @@ from feederopt.solvers.anneal.parts import independent_parts
 from feederopt.solvers.anneal.planner import Draft, Planner, has_no_estimate
 from feederopt.solvers.anneal.region import nearest_slots
 from feederopt.solvers.anneal.trial import Plan, run_trial
-from feederopt.solvers.anneal.walker import BEST, COOLED, EVALUATIONS, WORK, WORK_PER_NODE, new_walker
+from feederopt.solvers.anneal.walker import BEST, COOLED, EVALUATIONS, WORK, new_walker
 from feederopt.solvers.run import Candidate, Run, per_thread
 
 TRIALS_PER_ROUND = 16
@@ -57,7 +57,7 @@ def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
         if len(parts) > 1:
             found += [Candidate(scorer().score(part), part) for part in parts]
         evaluations = int(walker.effort[EVALUATIONS]) + len(found) - 1
-        work = int(walker.effort[WORK]) + (len(found) - 1) * WORK_PER_NODE * task.circuit.nodes
+        work = int(walker.effort[WORK]) + (len(found) - 1) * walker.work_per_node * task.circuit.nodes
         gains = [candidate for candidate in found if beats(candidate.score, start.score)]
         return Outcome(gains, score_at(walker.terms, COOLED), evaluations, work)
 
@@ -74,7 +74,7 @@ def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
     with run.off_the_clock():
         from_best()(planner.final(best_terms())._replace(size=min(1, loops - 1), most_work=0))
 
-    rugged = has_no_estimate(task)
+    rugged = has_no_estimate(task) or task.point_count > 1
     is_brief, most_work = (
         most_work is not None,
         most_work or max(MOST_WORK, MOST_WORK_PER_NODE * task.circuit.nodes),

@@ -57,7 +57,7 @@ def new_walker(task: Task) -> tuple[Walker, tuple[Flow, Flow]]:
         doubt=np.zeros((2, circuit.nodes)),
         random_state=np.zeros(1, np.uint64),
         effort=np.zeros(2, np.int64),
-        work_per_node=WORK_PER_NODE * (1 if task.grid.devices is None else 2),
+        work_per_node=WORK_PER_NODE * (task.point_count + (task.grid.devices is not None)),
     )
     return walker, (new_flow(task.grid), new_flow(task.grid))
 

@@ -1,0 +1,110 @@
+"""One configuration for all the rows of the profiles."""
+
+import math
+import warnings
+
+import numpy as np
+from scipy.cluster.vq import kmeans2
+
+from feederopt.evaluation import lanes
+from feederopt.evaluation.goal import beats
+from feederopt.evaluation.scoring import Task, score_at
+from feederopt.evaluation.timeline import Timeline, worst_rows
+from feederopt.model.network import Floats, Indices
+from feederopt.solvers.methods import Population
+from feederopt.solvers.run import Candidate, Run
+from feederopt.solvers.search import Verdict, exhaustive_seconds, search
+from feederopt.solvers.tree import neighbours
+
+TYPICAL_ROWS = 12
+ALL_ROWS_UP_TO = 24
+ALL_ROWS_SECONDS = 10.0
+MOST_ROUNDS = 6
+# Neighbours that the typical rows put this near the best are compared on all rows.
+NEAR_SHARE, MOST_NEAR, MOST_POLISH_WORK = 0.005, 12, 1_500_000_000
+
+
+def clusters(points: Floats, count: int) -> Indices:
+    """A label from zero up for each row of `points`."""
+    distinct, label = np.unique(points, axis=0, return_inverse=True)
+    if len(distinct) > count:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # a cluster that ends up empty is dropped below
+            label = kmeans2(points, count, minit="++", seed=0)[1].astype(np.int64)
+    return np.unique(label, return_inverse=True)[1].ravel()
+
+
+def typical_task(timeline: Timeline, checked: list[int], weights: Floats | None = None) -> Task:
+    """Means of similar rows stand in for the objective, and some real rows for the limits."""
+    weights = timeline.shares_of_time if weights is None else weights
+    rows = np.flatnonzero(weights > 0)
+    label = clusters((timeline.factors[:, rows] * timeline.profile_sizes[:, None]).T, TYPICAL_ROWS)
+    shares = np.bincount(label, weights[rows])
+    means = (
+        np.array([np.bincount(label, factors * weights[rows]) for factors in timeline.factors[:, rows]])
+        / shares
+    )
+    return timeline.over_points(means, shares / shares.sum(), np.array(checked, np.int64))
+
+
+def search_over_time(
+    run: Run, timeline: Timeline, method: str, seed: int, population: Population, prove: bool
+) -> tuple[Verdict, Task]:
+    """Leave in `run.best` a configuration scored over all rows. Also returns the task that was searched."""
+    can_enumerate = exhaustive_seconds(timeline.task) * len(timeline) <= ALL_ROWS_SECONDS
+    if len(timeline) <= ALL_ROWS_UP_TO or method == "exhaustive" or (method == "auto" and can_enumerate):
+        task = timeline.over_points(timeline.factors, timeline.shares_of_time, np.arange(len(timeline)))
+        with run.off_the_clock():
+            inner = run.beside(task)
+        verdict = search(
+            inner, "exhaustive" if method == "auto" and can_enumerate else method, seed, population, prove
+        )
+        run.adopt(inner)
+        return verdict, task
+
+    with run.off_the_clock():
+        figures = timeline.solve(run.best.ties)
+    run.best = Candidate(timeline.score(run.best.ties, figures), run.best.ties)
+    checked = worst_rows(figures, 2)
+    for _ in range(MOST_ROUNDS):
+        task = typical_task(timeline, checked)
+        with run.off_the_clock():
+            inner = run.beside(task)
+        verdict = search(inner, method, seed, population, prove)
+        figures = timeline.solve(inner.best.ties)
+        run.offer(Candidate(timeline.score(inner.best.ties, figures), inner.best.ties))
+        # What no configuration can do on some of the rows, none can do on all.
+        run.adopt(inner, with_best=False)
+        missed = [
+            row for row in worst_rows(figures, 3) if row not in checked and figures[lanes.VIOLATION, row] > 0
+        ]
+        if run.stopped_by or not missed or not inner.feasible:
+            break
+        checked += missed
+    if not run.stopped_by:
+        with run.until_stopped():
+            _polish(run, timeline, inner)
+    return verdict, task
+
+
+def _polish(run: Run, timeline: Timeline, typical: Run) -> None:
+    tried: set[frozenset[int]] = set()
+    work = 0
+    while work < MOST_POLISH_WORK:
+        start = run.best
+        batch = neighbours(timeline.task.circuit, start.ties)
+        terms, own = typical.scorer.terms(batch), typical.scorer.score(start.ties)
+        near = own._replace(value=own.value + NEAR_SHARE * abs(own.value), operations=math.inf)
+        rows = sorted(
+            (row for row in range(len(batch)) if beats(score_at(terms, row), near)),
+            key=lambda row: score_at(terms, row),
+        )
+        fresh = [batch[row] for row in rows if frozenset(batch[row].tolist()) not in tried][:MOST_NEAR]
+        tried.update(frozenset(ties.tolist()) for ties in [start.ties, *fresh])
+        for ties, score in zip(fresh, run.map(timeline.score, fresh), strict=True):
+            run.offer(Candidate(score, ties))
+            run.report("all rows", None)
+        run.evaluations += len(batch) + len(fresh)
+        work += len(fresh) * len(timeline) * timeline.task.circuit.nodes
+        if run.best is start:
+            return

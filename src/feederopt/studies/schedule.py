@@ -1,0 +1,240 @@
+"""Configurations over time: the cheapest path through a set of candidates, period by period."""
+
+import math
+from collections.abc import Callable, Hashable
+from dataclasses import replace
+from datetime import datetime
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from feederopt.evaluation import lanes
+from feederopt.evaluation.jit import kernel
+from feederopt.evaluation.timeline import Timeline, worst_rows
+from feederopt.model.network import Floats, Indices
+from feederopt.model.profiles import Profiles
+from feederopt.model.result import as_row
+from feederopt.operations.sequence import Plan, plan_switching
+from feederopt.solvers.anneal.search import anneal
+from feederopt.solvers.counting import log10_radial_configurations
+from feederopt.solvers.enumeration import radial_configurations
+from feederopt.solvers.methods import Population
+from feederopt.solvers.run import Candidate, Run
+from feederopt.solvers.tree import neighbours
+from feederopt.studies.over_time import clusters, search_over_time, typical_task
+
+PERIODS: dict[str, Callable[[datetime], Hashable]] = {
+    "hour": lambda time: (time.date(), time.hour),
+    "day": lambda time: time.date(),
+    "month": lambda time: (time.year, time.month),
+    "season": lambda time: (12 * time.year + time.month) // 3,  # December to February, and so on
+}
+KINDS_OF_PERIOD = 6
+WORK_PER_KIND = 40_000_000
+# Some seconds each: steps of the path search, and nodes solved for the candidates.
+MOST_PATH_WORK, MOST_FLOW_WORK = 4e9, 1e9
+MOST_CANDIDATES = 2000
+
+
+def period_starts(profiles: Profiles, period: str) -> Indices:
+    if profiles.times is None or period == "row":
+        return np.arange(len(profiles.labels))
+    keys = [PERIODS[period](time) for time in profiles.times]
+    return np.array(
+        [0, *(row + 1 for row, (key, following) in enumerate(pairwise(keys)) if key != following)]
+    )
+
+
+class Scheduler:
+    def __init__(
+        self,
+        run: Run,
+        timeline: Timeline,
+        starts: Indices,
+        price: float,
+        operation_cost: float,
+        cap: int | None,
+    ) -> None:
+        """`timeline` knows of no cost and no cap on operations; here they hold for the whole schedule."""
+        self._run, self._timeline, self._starts = run, timeline, starts
+        self._price, self._operation_cost, self._cap = price, operation_cost, cap
+        self._circuit = circuit = timeline.task.circuit
+        by_path = math.sqrt(
+            MOST_PATH_WORK / (len(starts) * (1 + min(cap or 0, 2 * len(circuit.start_ties) * len(starts))))
+        )
+        self._room = max(
+            4,
+            int(
+                min(
+                    MOST_CANDIDATES,
+                    by_path,
+                    MOST_FLOW_WORK / (max(len(timeline), lanes.LANES) * circuit.nodes),
+                )
+            ),
+        )
+        self.exact = log10_radial_configurations(circuit) <= math.log10(self._room)
+
+    def plan(self, seed: int) -> dict[str, Any]:
+        run, circuit, hours = self._run, self._circuit, self._timeline.profiles.hours
+        candidates = (
+            list(np.concatenate(list(radial_configurations(run.task, 4096))))
+            if self.exact
+            else self._promising(seed)
+        )
+        energy_kwh, violation = np.zeros((2, len(self._starts), len(candidates)))
+        for number, (figures, standing) in enumerate(run.map(self._solve, candidates)):
+            energy_kwh[:, number] = np.add.reduceat(
+                np.where(figures[lanes.LOSS_KW] < np.inf, figures[lanes.LOSS_KW], np.nan) * hours,
+                self._starts,
+            )
+            violation[:, number] = np.add.reduceat(figures[lanes.VIOLATION], self._starts) + standing
+            run.report("candidates", (number + 1) / len(candidates))
+        closed = np.array([circuit.closed_without(ties) for ties in candidates], float)
+        changed = (closed * circuit.switch_count) @ (1 - closed).T
+        distance = (changed + changed.T).round().astype(np.int64)
+        # Any violation outweighs all losses and operations.
+        dear = 1e3 * (
+            np.nansum(np.fmax.reduce(energy_kwh, axis=1)) * self._price
+            + self._operation_cost * distance.max() * len(self._starts)
+            + 1
+        )
+        cost = np.nan_to_num(energy_kwh) * self._price + dear * (
+            np.minimum(violation, 1e3) + 1e-2 * (violation > 0)
+        )
+        step_cost = self._operation_cost + 1e-14 * dear  # so that of equal schedules the quietest wins
+
+        def totals(path: Indices) -> dict[str, Any]:
+            periods, operations = np.arange(len(path)), int(distance[np.r_[0, path[:-1]], path].sum())
+            energy = float(energy_kwh[periods, path].sum())
+            known = not math.isnan(energy)
+            return {
+                "energy_loss_kwh": energy if known else None,
+                "operations": operations,
+                "total": energy * self._price + self._operation_cost * operations if known else None,
+                "periods_outside_limits": int((violation[periods, path] > 0).sum()),
+            }
+
+        path = _cheapest_path(cost, distance, step_cost, None)
+        if self._cap is not None and totals(path)["operations"] > self._cap:
+            path = _cheapest_path(cost, distance, step_cost, self._cap)
+        too_far = distance[0] > (math.inf if self._cap is None else self._cap)
+        fixed = int(np.where(too_far, np.inf, cost.sum(axis=0) + step_cost * distance[0]).argmin())
+        return {
+            "schedule": totals(path),
+            **{
+                name: totals(np.full_like(path, number))
+                | {"open": list(circuit.open_switches(candidates[number]))}
+                for name, number in (("fixed", fixed), ("today", 0))
+            },
+            "periods": self._stretches(path, candidates, energy_kwh, violation),
+        }
+
+    def _solve(self, ties: Indices) -> tuple[Floats, float]:
+        """With the violation that no row changes, such as that of SAIDI."""
+        figures = self._timeline.solve(ties)
+        return figures, float(self._timeline.terms(ties, np.zeros_like(figures))["violation"])
+
+    def _promising(self, seed: int) -> list[Indices]:
+        """Today's, the best fixed, the best for each kind of period, those between, and their neighbours."""
+        run, timeline, circuit = self._run, self._timeline, self._circuit
+        fixed = run.beside(run.task)
+        search_over_time(fixed, timeline, "auto", seed, Population(), prove=False)
+        if fixed.stopped_by == "interrupt":
+            raise KeyboardInterrupt
+        figures, sizes = timeline.solve(fixed.best.ties), np.diff(np.r_[self._starts, len(timeline)])
+        means = (
+            np.add.reduceat(timeline.factors, self._starts, axis=1) / sizes * timeline.profile_sizes[:, None]
+        )
+        kind = np.repeat(clusters(means.T, KINDS_OF_PERIOD), sizes)
+        best, between, near = (
+            [circuit.start_ties, fixed.best.ties],
+            plan_switching(timeline.snapshot(0), fixed.best.ties).states,
+            [],
+        )
+        for number in range(int(kind.max()) + 1):
+            rows = np.flatnonzero(kind == number)
+            weights = (timeline.shares_of_time + 1e-12) * (kind == number)
+            own = run.beside(typical_task(timeline, rows[worst_rows(figures[:, rows], 2)].tolist(), weights))
+            own.offer(Candidate(own.scorer.score(fixed.best.ties), fixed.best.ties))
+            anneal(own, seed, WORK_PER_KIND)
+            best.append(own.best.ties)
+            between += _plan(timeline, int(rows[0]), fixed.best.ties, own.best.ties).states
+            batch = np.concatenate(
+                [neighbours(circuit, ties) for ties in (own.best.ties, fixed.best.ties, circuit.start_ties)]
+            )
+            terms = own.scorer.terms(batch)
+            near.append(batch[np.lexsort((terms["value"], terms["violation"]))][: self._room // 4])
+        ordered = [*best, *between, *(ties for rank in zip(*near, strict=False) for ties in rank)]
+        return list({frozenset(ties.tolist()): ties for ties in ordered}.values())[
+            : max(self._room, len(best))
+        ]
+
+    def _stretches(
+        self, path: Indices, candidates: list[Indices], energy_kwh: Floats, violation: Floats
+    ) -> list[dict[str, Any]]:
+        profiles, rows = self._timeline.profiles, np.r_[self._starts, len(self._timeline)]
+        stretches = []
+        for first, end in pairwise([0, *(np.flatnonzero(np.diff(path)) + 1).tolist(), len(path)]):
+            number, energy = path[first], float(energy_kwh[first:end, path[first]].sum())
+            steps = _plan(
+                self._timeline,
+                int(rows[first]),
+                candidates[path[first - 1] if first else 0],
+                candidates[number],
+            ).steps
+            stretches.append(
+                {
+                    "start": profiles.labels[rows[first]],
+                    "hours": float(profiles.hours[rows[first] : rows[end]].sum()),
+                    "open": list(self._circuit.open_switches(candidates[number])),
+                    "energy_loss_kwh": None if math.isnan(energy) else energy,
+                    "within_limits": not violation[first:end, number].any(),
+                    "switching": [as_row(operation) for step in steps for operation in step.operations],
+                    "sequence": [as_row(step) for step in steps],
+                }
+            )
+            self._run.report("sequences", end / len(path))
+        return stretches
+
+
+def _plan(timeline: Timeline, row: int, ties: Indices, target: Indices) -> Plan:
+    task = timeline.snapshot(row)
+    return plan_switching(
+        replace(task, circuit=replace(task.circuit, given_closed=task.circuit.closed_without(ties))), target
+    )
+
+
+def _cheapest_path(cost: Floats, distance: Indices, step_cost: float, cap: int | None) -> Indices:
+    """From candidate 0. With a cap, a state is a candidate and the operations used so far."""
+    spent = distance * (cap is not None)
+    best = np.full((2, (cap or 0) + 1, len(distance)), np.inf)
+    best[0, 0, 0] = 0.0
+    came_from = np.zeros((len(cost), *best.shape[1:]), np.int16)
+    _relax(cost, distance.astype(float) * step_cost, spent, best, came_from)
+    used, candidate = np.unravel_index(best[len(cost) % 2].argmin(), best.shape[1:])
+    path = np.zeros(len(cost), np.int64)
+    for period in range(len(cost) - 1, -1, -1):
+        path[period], candidate = candidate, came_from[period, used, candidate]
+        used -= spent[candidate, path[period]]
+    return path
+
+
+@kernel
+def _relax(
+    cost: Floats, change_cost: Floats, spent: Indices, best: Floats, came_from: NDArray[np.int16]
+) -> None:
+    for period in range(len(cost)):
+        before, after = best[period % 2], best[1 - period % 2]
+        for used in range(len(before)):
+            for now in range(len(spent)):
+                least = math.inf
+                for last in range(len(spent)):
+                    if (
+                        spent[now, last] <= used
+                        and before[used - spent[now, last], last] + change_cost[now, last] < least
+                    ):
+                        least = before[used - spent[now, last], last] + change_cost[now, last]
+                        came_from[period, used, now] = last
+                after[used, now] = least + cost[period, now]
