@@ -63,3 +63,8 @@ def inner(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """An `inner` function so small or so hot that passing its arrays would cost more than its work."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+
+
+def woven(function: Function) -> Function:
+    """A short function around a large one. Compiled apart, it would have the large one optimised once more."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

@@ -9,7 +9,7 @@ from feederopt.evaluation.circuit import Circuit, build_circuit
 from feederopt.evaluation.flow import NOT_RADIAL, Flow, lay_out, new_flow
 from feederopt.evaluation.goal import WORST, Goal, Score, beats, build_goal, judge, score_of
 from feederopt.evaluation.grid import Grid, Points, build_grid
-from feederopt.evaluation.jit import Record, Records, inline, inner, kernel
+from feederopt.evaluation.jit import Record, Records, inline, inner, kernel, woven
 from feederopt.evaluation.reliability import measure_reliability
 from feederopt.evaluation.restrictions import restricted
 from feederopt.evaluation.settings import Settings, settle
@@ -139,7 +139,7 @@ def _score_all(
             closed[ties[row, column]] = True
 
 
-@inline
+@woven
 def _score(grid: Grid, goal: Goal, flow: Flow, closed: Flags, cutoff: Score, terms: Record) -> None:
     count = NOT_RADIAL
     if terms.operations <= goal.max_operations:

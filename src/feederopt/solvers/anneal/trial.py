@@ -6,7 +6,7 @@ from typing import NamedTuple
 from feederopt.evaluation.flow import Flow
 from feederopt.evaluation.goal import TIE_RTOL, Goal, beats, score_of
 from feederopt.evaluation.grid import Grid
-from feederopt.evaluation.jit import Record, inline, inner, kernel
+from feederopt.evaluation.jit import Record, inline, inner, kernel, woven
 from feederopt.model.network import Indices
 from feederopt.solvers.anneal.estimate import Prices, carry_exchange, estimate_loop
 from feederopt.solvers.anneal.walker import (
@@ -129,7 +129,7 @@ def _draw_by_weight(walker: Walker, temperature: float) -> tuple[int, int]:
     return drawn
 
 
-@inner
+@woven
 def _cool_on_ac(
     grid: Grid, goal: Goal, prices: Prices, walker: Walker, flows: tuple[Flow, Flow], plan: Plan
 ) -> None:
@@ -201,7 +201,7 @@ def _energy(goal: Goal, prices: Prices, plan: Plan, terms: Record, violation_pri
     )
 
 
-@inner
+@woven
 def _polish(
     grid: Grid, goal: Goal, prices: Prices, walker: Walker, flows: tuple[Flow, Flow], plan: Plan
 ) -> None:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from feederopt.evaluation.flow import Flow, lay_out, new_flow
 from feederopt.evaluation.goal import Goal, beats, judge, score_of
 from feederopt.evaluation.grid import Grid
-from feederopt.evaluation.jit import Record, Records, inline, inner
+from feederopt.evaluation.jit import Record, Records, inline, inner, woven
 from feederopt.evaluation.scoring import Task, measure
 from feederopt.evaluation.terms import TERMS, add, clear
 from feederopt.model.network import Flags, Floats, Indices
@@ -72,7 +72,7 @@ def uniform(state: NDArray[np.uint64]) -> float:
     return (float((bits ^ (bits >> np.uint64(31))) >> np.uint64(12)) + 0.5) / 2.0**52
 
 
-@inner
+@woven
 def _solve_feeder(grid: Grid, goal: Goal, flow: Flow, closed: Flags, feeder: int, terms: Record) -> int:
     count = lay_out(grid, flow, closed, feeder, feeder + 1)
     measure(grid, goal, flow, closed, count, terms)
@@ -101,7 +101,7 @@ def solve_all(grid: Grid, goal: Goal, prices: Prices, walker: Walker, flow: Flow
     _remember(walker)
 
 
-@inner
+@woven
 def try_exchange(
     grid: Grid, goal: Goal, walker: Walker, flows: tuple[Flow, Flow], slot: int, side: int, step: int
 ) -> None:
