@@ -66,5 +66,5 @@ def inline(function: Function) -> Function:
 
 
 def woven(function: Function) -> Function:
-    """A short function around a large one. Compiled apart, it would have the large one optimised once more."""
+    """A short function around a large one. Compiled apart, it would carry one more copy of it."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))

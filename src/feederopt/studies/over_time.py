@@ -21,7 +21,7 @@ ALL_ROWS_UP_TO = 24
 ALL_ROWS_SECONDS = 10.0
 MOST_ROUNDS = 6
 # Neighbours that the typical rows put this near the best are compared on all rows.
-NEAR_SHARE, MOST_NEAR, MOST_POLISH_WORK = 0.005, 12, 1_500_000_000
+NEAR_SHARE, MOST_NEAR, MOST_POLISH_WORK = 0.005, 8, 400_000_000
 
 
 def clusters(points: Floats, count: int) -> Indices:

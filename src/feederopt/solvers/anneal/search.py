@@ -77,7 +77,7 @@ def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
     rugged = has_no_estimate(task) or task.point_count > 1
     is_brief, most_work = (
         most_work is not None,
-        most_work or max(MOST_WORK, MOST_WORK_PER_NODE * task.circuit.nodes),
+        most_work or max(MOST_WORK // min(task.point_count, 2), MOST_WORK_PER_NODE * task.circuit.nodes),
     )
     work = reheated = idle = 0
     while idle < loops * (RUGGED_PATIENCE if rugged else PATIENCE) and work < most_work:
