@@ -133,7 +133,9 @@ def test_a_time_limit_withdraws_the_proof(tmp_path):
     document = run_json(
         "optimize", write_lattice(tmp_path, 5), "--method", "exhaustive", "--time-limit", "0.3"
     )
-    assert (document["status"], document["stopped_by"], document["gap"]) == ("feasible", "time_limit", None)
+    assert (document["status"], document["stopped_by"]) == ("feasible", "time_limit") and document[
+        "gap"
+    ] > 1e-4
     assert document["radial_configurations"] == 557_568_000
 
 

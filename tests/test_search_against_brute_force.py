@@ -47,7 +47,8 @@ def test_both_methods_find_the_best_state_for_every_objective(seed):
             ("anneal", ("feasible", "not_found")),
         ):
             result = feederopt.optimize(network, study_for(goal, **limits), method=method, seed=seed)
-            assert result.status == statuses[not feasible]
+            is_bounded = result.gap is not None and result.gap <= 1e-4  # the quick bound can close the gap
+            assert result.status == ("optimal" if is_bounded else statuses[not feasible])
             assert result.radial_configurations == len(states)
             assert violation[frozenset(result.after.open)] == pytest.approx(min(violation.values()), rel=1e-6)
             if feasible:
