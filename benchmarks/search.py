@@ -16,6 +16,7 @@ SEARCH_HEADERS = (
     "Buses",
     "Best known kW",
     "Seeds that reach it",
+    "Within 0.01%",
     "Worst gap %",
     "Median s",
     "Longest s",
@@ -40,7 +41,8 @@ def searches(folder, seeds):
             seconds = [run.seconds for run in runs]
             yield (
                 *(name, f"{len(network.buses):,}", f"{best_kw:,.3f}"),
-                *(f"{sum(gap <= REACHED_RTOL for gap in gaps)} of {seeds}", f"{100 * max(gaps):z.4f}"),
+                *(f"{sum(gap <= rtol for gap in gaps)} of {seeds}" for rtol in (REACHED_RTOL, 1e-4)),
+                f"{100 * max(gaps):z.4f}",
                 *(f"{statistics.median(seconds):.2f}", f"{max(seconds):.2f}"),
             )
 

@@ -57,7 +57,8 @@ class Planner:
     def draft(self, terms: Record, rugged: bool, whole: bool) -> Draft:
         """A trial from a state with these terms. `rugged` says that the estimates alone will not do."""
         random, goal = self._random, self._task.goal
-        size = round(self._between(4, LARGEST_REGION))
+        # Each trial solves the whole network, which a small region of a large one cannot repay.
+        size = round(self._between(min(max(4, self._loops / 10), 25), LARGEST_REGION))
         # At the cap, a gain in one place has to be paid for with a change given up anywhere else.
         is_capped = terms["operations"] + 4 > goal.max_operations or (
             whole and goal.max_operations < math.inf
