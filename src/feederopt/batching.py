@@ -180,22 +180,17 @@ def _row(source: str, target: Path, document: Document) -> Document:
     old, new = before.get("objective_value"), after.get("objective_value")
     gain = None if old is None or new is None else old - new
     return {
-        **{
-            "network": source,
-            "status": document.get("status", "error"),
-            "objective": document.get("objective"),
-        },
-        **{
-            "before": old,
-            "after": new,
-            "gain": gain,
-            "gain_percent": 100 * gain / abs(old) if gain is not None and old else None,
-        },
-        **{"loss_kw_before": before.get("loss_kw"), "loss_kw_after": after.get("loss_kw")},
-        **{
-            "operations": document.get("operations"),
-            "gap": document.get("gap"),
-            "file": target.name,
-            "error": document.get("error"),
-        },
+        "network": source,
+        "status": document.get("status", "error"),
+        "objective": document.get("objective"),
+        "before": old,
+        "after": new,
+        "gain": gain,
+        "gain_percent": 100 * gain / abs(old) if gain is not None and old else None,
+        "loss_kw_before": before.get("loss_kw"),
+        "loss_kw_after": after.get("loss_kw"),
+        "operations": document.get("operations"),
+        "gap": document.get("gap"),
+        "file": target.name,
+        "error": document.get("error"),
     }

@@ -98,3 +98,9 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
         yield show
     finally:
         status.stop()
+
+
+@contextmanager
+def long_work(as_json: bool) -> Iterator[Callable[[Progress], None]]:
+    with exit_on_errors(as_json), announce_compiling(), progress_display() as progress:
+        yield progress

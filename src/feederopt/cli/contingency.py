@@ -14,11 +14,7 @@ def contingency(
     as_json: options.Json = False,
 ) -> None:
     """Take each line out in turn, and find the best restoration."""
-    with (
-        console.exit_on_errors(as_json),
-        console.announce_compiling(),
-        console.progress_display() as progress,
-    ):
+    with console.long_work(as_json) as progress:
         study = options.study_from(study_file, v_min_pu=v_min, v_max_pu=v_max, lock=lock)
         network = options.read_for(source, [study_file], report)
         found = analyses.contingency(

@@ -36,11 +36,7 @@ def pareto(
     as_json: options.Json = False,
 ) -> None:
     """Find the trade-off between objectives, and suggest a compromise."""
-    with (
-        console.exit_on_errors(as_json),
-        console.announce_compiling(),
-        console.progress_display() as progress,
-    ):
+    with console.long_work(as_json) as progress:
         limits = {
             "v_min_pu": v_min,
             "v_max_pu": v_max,

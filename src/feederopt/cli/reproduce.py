@@ -20,11 +20,7 @@ def reproduce(
     as_json: options.Json = False,
 ) -> None:
     """Run the paper's experiments, and put printed and measured values side by side."""
-    with (
-        console.exit_on_errors(as_json),
-        console.announce_compiling(),
-        console.progress_display() as progress,
-    ):
+    with console.long_work(as_json) as progress:
         summary = reproduction.reproduce(
             output,
             experiment,

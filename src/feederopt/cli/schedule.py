@@ -24,11 +24,7 @@ def schedule(
     as_json: options.Json = False,
 ) -> None:
     """Find configurations over time, and compare them with the best fixed one and today's."""
-    with (
-        console.exit_on_errors(as_json),
-        console.announce_compiling(),
-        console.progress_display() as progress,
-    ):
+    with console.long_work(as_json) as progress:
         costs = {
             "operation_cost": operation_cost,
             "max_operations": max_operations,

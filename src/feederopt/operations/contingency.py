@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from feederopt.evaluation.scoring import Task, build_task
-from feederopt.evaluation.state import StateSolver
 from feederopt.operations.restoration import Restorer
 from feederopt.operations.sequence import flow_figures
 from feederopt.solvers.run import Run, per_thread
@@ -18,16 +17,16 @@ def study_outages(run: Run) -> list[dict[str, Any]]:
     network = task.circuit.network
     is_candidate = ~network.lines_opened_by(~network.switches.closed | (network.switches.kind == "bus"))
     edges = [edge for edge, line in enumerate(task.circuit.line.tolist()) if line >= 0 and is_candidate[line]]
-    tools = per_thread(lambda: (Restorer(task), StateSolver(task)))
+    restorer = per_thread(lambda: Restorer(task))
 
     def outage(edge: int) -> dict[str, Any]:
         name = network.lines.id[task.circuit.line[edge]]
         if not task.circuit.redundant[edge]:
-            return {"line": name, **_restoration(task, *tools(), [edge])}
+            return {"line": name, **_restoration(task, restorer(), [edge])}
         # Without this line a fixed loop is another circuit.
         study = task.settings.study
         without = build_task(network, replace(study, outage=(*study.outage, name), lock=()), may_shed=True)
-        return {"line": name, **_restoration(without, Restorer(without), StateSolver(without), [])}
+        return {"line": name, **_restoration(without, Restorer(without), [])}
 
     with run.off_the_clock():
         list(map(outage, edges[:1]))
@@ -41,7 +40,7 @@ def study_outages(run: Run) -> list[dict[str, Any]]:
     )
 
 
-def _restoration(task: Task, restorer: Restorer, solver: StateSolver, removed: list[int]) -> dict[str, Any]:
+def _restoration(task: Task, restorer: Restorer, removed: list[int]) -> dict[str, Any]:
     circuit, data = task.circuit, task.settings.data
     network, found = circuit.network, restorer.restore(np.array(removed, np.int64))
     interrupted, dark = (
@@ -63,5 +62,5 @@ def _restoration(task: Task, restorer: Restorer, solver: StateSolver, removed: l
         "open": list(open),
         "within_limits": found.within_limits and not task.goal.unavoidable_violation,
         "proven": found.proven,
-        **flow_figures(task, solver.radial(found.closed)),
+        **flow_figures(task, restorer.solver.radial(found.closed)),
     }

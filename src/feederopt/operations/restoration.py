@@ -49,7 +49,7 @@ class Restorer:
     """One for each thread. The circuit's given state must be radial."""
 
     def __init__(self, task: Task) -> None:
-        self._task, self._flow, self._solver = task, new_flow(task.grid), StateSolver(task)
+        self._task, self._flow, self.solver = task, new_flow(task.grid), StateSolver(task)
         self._demand_kw = 1e3 * task.grid.node["demand_mw"]
 
     def restore(self, removed: Indices) -> Restored:
@@ -186,7 +186,7 @@ class Restorer:
 
     def _strained(self, closed: Flags, tree: RootedTree) -> set[int]:
         """The nodes whose supplying edge is overloaded, or leads to a voltage outside its band."""
-        grid, state = self._task.grid, self._solver.radial(closed)
+        grid, state = self._task.grid, self.solver.radial(closed)
         head = grid.arc["head"]
         if not state.converged:
             return set(np.flatnonzero(~self._kept).tolist())

@@ -37,13 +37,15 @@ class WorkbookOrigin(FileOrigin):
     extras: TableExtras
 
     def rewritten(self, network: Network) -> bytes:
+        from xlsxwriter.utility import xl_rowcol_to_cell
+
         written = io.BytesIO()
         with zipfile.ZipFile(io.BytesIO(self.data)) as source, zipfile.ZipFile(written, "w") as target:
             for entry in source.infolist():
                 content = source.read(entry)
                 if entry.filename == self.lines_part:
                     for (row, column), text in self.extras.edits(network.switches.closed).items():
-                        content = self._with_cell(content, f"{_letters(column)}{row + 1}", text)
+                        content = self._with_cell(content, xl_rowcol_to_cell(row, column), text)
                 target.writestr(entry, content)
         return written.getvalue()
 
@@ -184,7 +186,3 @@ def _marked(rows: list[list[Any]], places: list[tuple[int, int]]) -> list[list[A
 
 def _column_index(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**power for power, letter in enumerate(letters.upper()[::-1])) - 1
-
-
-def _letters(column: int) -> str:
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
