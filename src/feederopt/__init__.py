@@ -15,8 +15,9 @@ from feederopt.api.pareto import Front, pareto
 from feederopt.api.reliability import Reliability, reliability
 from feederopt.api.reproduce import reproduce
 from feederopt.api.schedule import Schedule, schedule
+from feederopt.model.configuration import Configuration
 from feederopt.model.errors import FeederoptError, InputError
-from feederopt.model.network import Configuration, Network
+from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation
 from feederopt.model.study import Study

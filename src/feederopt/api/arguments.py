@@ -6,8 +6,9 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from feederopt.model.configuration import Configuration
 from feederopt.model.errors import InputError, Problem, count_problems
-from feederopt.model.network import Configuration, Network
+from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.study import Study, overridden
 from feederopt.solvers.population.settings import Population

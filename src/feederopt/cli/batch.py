@@ -16,7 +16,13 @@ from feederopt.report.terminal.lists import batch_view
 
 @takes_reading
 @takes_study(
-    "objective", "operation_cost", "max_operations", "energy_price", *RELIABILITY_LIMITS, *RELIABILITY_MODEL
+    "objective",
+    "operation_cost",
+    "max_operations",
+    "adjust",
+    "energy_price",
+    *RELIABILITY_LIMITS,
+    *RELIABILITY_MODEL,
 )
 def batch(
     sources: Annotated[list[str], typer.Argument(metavar="NETWORK...", help="Built-in names or paths.")],

@@ -16,7 +16,7 @@ from feederopt.report.terminal.result import result_view
 
 @takes_reading
 @takes_study(
-    *("objective", "operation_cost", "lock", "outage", "max_operations", "energy_price"),
+    *("objective", "operation_cost", "lock", "outage", "max_operations", "adjust", "energy_price"),
     *RELIABILITY_LIMITS,
     *RELIABILITY_MODEL,
 )
@@ -26,7 +26,7 @@ def optimize(
     reading: ReadingFlags,
     profiles: options.Profiles = None,
     output: Annotated[
-        Path | None, flag(OUTPUT, "NETWORK", "Write the network with its new switch states.")
+        Path | None, flag(OUTPUT, "NETWORK", "Write the network with its new switch states and taps.")
     ] = None,
     report: options.Report = None,
     export: Annotated[Path | None, flag(OUTPUT, "PATH", "Write result tables: a folder or .xlsx.")] = None,

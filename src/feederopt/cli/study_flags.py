@@ -13,6 +13,8 @@ from feederopt.model.study import LIST_KEYS, OBJECTIVES, RELIABILITY_MODELS, Stu
 _OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss."
 _EASE_HELP = "Ease each limit that is broken today to its value today, so that nothing gets worse."
 _OPERABLE_HELP = "Any of line, bus, transformer. Or all, which takes every line as if it had a switch."
+_CONTROLS_HELP = "frozen (default), or acting: tap and capacitor controls settle in each configuration."
+_ADJUST_HELP = "Any of taps, capacitors. Choose their positions with the switches."
 _FLAGS: dict[str, Any] = {
     "file": Annotated[
         Path | None, flag(GOAL, "TOML", "Objective, limits and weights from a file.", "--study")
@@ -33,9 +35,14 @@ _FLAGS: dict[str, Any] = {
     "max_saifi": Annotated[float | None, flag(LIMITS, "N", "Highest SAIFI allowed; inf for none.")],
     "ease_limits": Annotated[bool | None, flag(LIMITS, None, _EASE_HELP, "--ease-limits")],
     "operable_switches": Annotated[str | None, flag(SWITCHES, "KINDS", _OPERABLE_HELP, "--operable")],
-    "lock": Annotated[str | None, flag(SWITCHES, "IDS", "These switches stay as they are. Ids or names.")],
+    "lock": Annotated[
+        str | None,
+        flag(SWITCHES, "IDS", "These switches, taps or capacitors stay as they are. Ids or names."),
+    ],
     "outage": Annotated[str | None, flag(SWITCHES, "IDS", "These lines are unavailable. Ids or names.")],
     "max_operations": Annotated[int | None, flag(SWITCHES, "N", "At most so many switches change.")],
+    "controls": Annotated[str | None, flag(SWITCHES, "MODE", _CONTROLS_HELP, "--controls")],
+    "adjust": Annotated[str | None, flag(SWITCHES, "KINDS", _ADJUST_HELP, "--adjust")],
     "energy_price": Annotated[
         float | None, flag(DATA, "PER_KWH", "The price of lost energy, with --profiles.")
     ],
@@ -49,7 +56,7 @@ _FLAGS: dict[str, Any] = {
 
 EVERYWHERE = (
     *("file", "v_min_pu", "v_max_pu", "max_loading_percent", "max_unbalance_percent"),
-    *("ease_limits", "operable_switches"),
+    *("ease_limits", "operable_switches", "controls"),
 )
 RELIABILITY_MODEL = ("reliability", "switching_h")
 RELIABILITY_LIMITS = ("max_saidi", "max_saifi")

@@ -182,7 +182,8 @@ def write_network(network: Network, target: Path) -> list[str]:
     if origin and _keeps_its_format(network, target):
         origin.check_target(target)
         origin.write(network, target)
-        return list(getattr(origin, "written_notes", ()))
+        of_moves = network.regulation.written_notes if network.regulation.moved else ()
+        return [*getattr(origin, "written_notes", ()), *of_moves]
     lack = origin.no_place_for_states if origin else ""
     notes = [
         f"{network.name} cannot take the new states, since {lack}. "

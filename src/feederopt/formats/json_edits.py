@@ -12,9 +12,9 @@ APPENDED = -1
 _GAP = re.compile(r"[\s,:]*")
 
 
-def edited(text: str, edits: Edits | int) -> str:
+def edited(text: str, edits: Edits | float | str) -> str:
     """A string that holds JSON again is edited inside."""
-    if isinstance(edits, int):
+    if not isinstance(edits, dict):
         return json.dumps(edits)
     if text.lstrip().startswith('"'):
         return json.dumps(edited(json.loads(text), edits), ensure_ascii=text.isascii())

@@ -38,9 +38,22 @@ def result_tables(result: Result) -> dict[str, Rows]:
         {"step": number, **_flat(as_row(step)), **_where(step)}
         for number, step in enumerate(result.sequence, start=1)
     ]
+    if positions := _positions(result):
+        tables["position_results"] = positions
     if result.gain_curve:
         tables["gain_curve"] = [_flat(as_row(point)) for point in result.gain_curve]
     return tables
+
+
+def _positions(result: Result) -> Rows:
+    given, rows = result.as_given, []
+    for stepper in result._network.regulation.steppers:
+        after, before = (
+            state and getattr(state, stepper.kind)[stepper.id] for state in (result.after, given)
+        )
+        row = {"id": stepper.id, "kind": stepper.kind, "position": after, "position_before": before}
+        rows.append(row | {"name": stepper.name or None})
+    return rows
 
 
 def _compared(new: Mapping[str, Any], old: Mapping[str, Any]) -> dict[str, Any]:
@@ -86,7 +99,12 @@ def _where(step: Step) -> dict[str, str]:
 
 
 def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: ", ".join(value) if isinstance(value, list) else value for key, value in row.items()}
+    def cell(value: Any) -> Any:
+        if isinstance(value, dict):
+            return ", ".join(f"{key}={position:g}" for key, position in value.items())
+        return ", ".join(value) if isinstance(value, list) else value
+
+    return {key: cell(value) for key, value in row.items()}
 
 
 def csv_bytes(rows: Rows) -> bytes:

@@ -14,7 +14,9 @@ from typing import Any, Protocol, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from feederopt.model.errors import InputError, Problem, listing, raise_if_any
+from feederopt.model.configuration import Configuration
+from feederopt.model.errors import Problem, listing, raise_if_any
+from feederopt.model.regulation import KINDS, Regulation
 from feederopt.model.wiring import Wiring
 
 Floats = NDArray[np.float64]
@@ -220,26 +222,6 @@ class Switches(_Table):
         return np.asarray(self.operable | is_real)
 
 
-@dataclass(frozen=True, eq=False, init=False)
-class Configuration:
-    """The set of open switches. Order does not matter to equality; numbers are taken as ids."""
-
-    open: tuple[str, ...]
-
-    def __init__(self, open: Iterable[str | int] = ()) -> None:
-        if isinstance(open, str) or not isinstance(open, Iterable):
-            raise InputError(
-                Problem(f"the open switches are given as {open!r}", 'Give a list of ids, such as ["7", "9"]')
-            )
-        object.__setattr__(self, "open", tuple(dict.fromkeys(str(switch) for switch in open)))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Configuration) and set(self.open) == set(other.open)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self.open))
-
-
 class Origin(Protocol):
     """The files that a network came from, kept so that they can be written again with new switch states."""
 
@@ -273,14 +255,17 @@ class Network:
     not_electrical: tuple[Problem, ...] = ()  # why only its reliability can be computed
     origin: Origin | None = None
     wiring: Wiring | None = None  # of an unbalanced network; the tables' electrical figures then only guide
+    regulation: Regulation = field(default_factory=Regulation)
 
     def __repr__(self) -> str:
         return f"<Network {self.name}: {len(self.buses)} buses, {len(self.lines)} lines>"
 
     @cached_property
     def configuration(self) -> Configuration:
-        """The switches that are open now."""
-        return Configuration(self.switches.named(~self.switches.closed))
+        """The switches that are open now, and the taps and capacitors that were moved since reading."""
+        regulation = self.regulation
+        moved = (regulation.positions(kind, regulation.places, only_set=True) for kind in KINDS)
+        return Configuration(self.switches.named(~self.switches.closed), *moved)
 
     def with_configuration(self, configuration: Configuration | Iterable[str | int]) -> Self:
         """The same network with these switches open and every other one closed."""
@@ -293,7 +278,19 @@ class Network:
         is_taken = is_virtual & (opened & is_virtual).any() & ~switches.fixed
         closed = (switches.closed | (switches.exists & ~is_virtual) | is_taken) & ~opened
         operable = switches.operable | is_taken
-        return replace(self, switches=replace(switches, closed=closed, operable=operable))
+        switched = replace(self, switches=replace(switches, closed=closed, operable=operable))
+        return switched.with_positions_of(configuration)
+
+    def with_positions_of(self, configuration: Configuration) -> Self:
+        wanted = {kind: getattr(configuration, kind) for kind in KINDS}
+        return self.with_places(self.regulation.places_for(wanted, self.name))
+
+    def with_places(self, places: Indices) -> Self:
+        """The same network with each tap changer and shunt at one of its places."""
+        if (places == self.regulation.places).all():
+            return self
+        moved = self.regulation.moved_to(places, self.lines, self.loads, self.wiring)
+        return replace(self, **moved)
 
     def ganged(self, chosen: Flags) -> Flags:
         """These switches, and those of the other phases of their banks."""

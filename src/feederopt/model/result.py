@@ -1,11 +1,13 @@
 """What was found: the figures of one configuration, and the outcome of a search."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, Literal, cast
 
-from feederopt.model.network import Configuration, End, Network
+from feederopt.model.configuration import Configuration
+from feederopt.model.network import End, Network
+from feederopt.model.regulation import KINDS, Kind
 from feederopt.model.rows import BusRow, LineRow, OperationRow, StepRow
 from feederopt.version import __version__
 
@@ -15,6 +17,7 @@ BATCH_SUMMARY = "summary.csv"
 Status = Literal["optimal", "feasible", "infeasible", "not_found"]
 LimitKind = Literal["v_min", "v_max", "loading", "unbalance", "saidi", "saifi"]
 Columns = Mapping[str, Sequence[Any]]
+Positions = Mapping[str, float]  # by id
 
 
 @dataclass(frozen=True)
@@ -85,9 +88,23 @@ def operations_on(network: Network, action: Literal["open", "close"], ids: Itera
     return [operation(switches.row_of[switch]) for switch in ids]
 
 
+@dataclass(frozen=True)
+class Adjustment:
+    """A tap changer or a capacitor that is moved."""
+
+    kind: Kind
+    id: str
+    name: str | None
+    before: float
+    after: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Step:
-    """One close-then-open pair: the moment of closing, the closed loop, and the radial state afterwards."""
+    """One close-then-open pair: the moment of closing, the closed loop, and the radial state afterwards.
+
+    Or, with no switch in it, one move of `taps` or `capacitors`, which go from id to the new position.
+    """
 
     close: tuple[str, ...]
     open: tuple[str, ...]
@@ -103,6 +120,9 @@ class Step:
     max_loading_percent: float | None
     objective_value: float | None
     within_limits: bool
+    taps: Positions = field(default_factory=dict, hash=False)
+    capacitors: Positions = field(default_factory=dict, hash=False)
+    adjustments: tuple[Adjustment, ...] = field(default=(), repr=False)
     _network: Network = field(repr=False, compare=False)
 
     @property
@@ -125,6 +145,8 @@ class GainPoint:
     feasible: bool
     proven: bool
     open: tuple[str, ...]
+    taps: Positions = field(default_factory=dict, hash=False)  # those that are adjusted
+    capacitors: Positions = field(default_factory=dict, hash=False)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -157,6 +179,11 @@ class Evaluation:
     unsupplied_kw: float
     unsupplied_customers: float | None
     violations: tuple[Violation, ...]
+    # Of all that can move. With profiles and controls that act, those of `peak_time`.
+    taps: Positions = field(default_factory=dict)
+    capacitors: Positions = field(default_factory=dict)
+    hunting: tuple[str, ...] = ()  # those whose control does not come to rest
+    _moved: frozenset[str] = field(default=frozenset(), repr=False, compare=False)  # since the file was read
     network: str = field(repr=False)
     settings: Mapping[str, Setting] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
@@ -166,7 +193,11 @@ class Evaluation:
 
     @property
     def configuration(self) -> Configuration:
-        return Configuration(self.open)
+        """With the taps and capacitors that are no longer as in the file."""
+        moved = (
+            {key: at for key, at in own.items() if key in self._moved} for own in (self.taps, self.capacitors)
+        )
+        return Configuration(self.open, *moved)
 
     @property
     def objective(self) -> str:
@@ -218,12 +249,21 @@ class Result:
     sequence: tuple[Step, ...]
     gain_curve: tuple[GainPoint, ...] | None
     notes: tuple[str, ...]
+    switching_alone: Evaluation | None = None  # with `adjust`: the best found with no tap or capacitor moved
     _has_left_out: bool = field(repr=False, compare=False)  # open points that the search could not move
     _network: Network = field(repr=False, compare=False)
 
     @cached_property
     def switching(self) -> tuple[Operation, ...]:
         return tuple(operation for step in self.sequence for operation in step.operations)
+
+    @cached_property
+    def adjustments(self) -> tuple[Adjustment, ...]:
+        """One for each tap changer and capacitor that the sequence moves, in however many steps."""
+        whole: dict[str, Adjustment] = {}
+        for move in (move for step in self.sequence for move in step.adjustments):
+            whole[move.id] = replace(whole.get(move.id, move), after=move.after)
+        return tuple(whole.values())
 
     @property
     def sequence_within_limits(self) -> bool:
@@ -250,6 +290,8 @@ class Result:
             "after": _figures(self.after),
             "as_given": self.as_given and _figures(self.as_given),
             "radial_start": self.radial_start and _figures(self.radial_start),
+            "switching_alone": self.switching_alone and _figures(self.switching_alone),
+            "adjustments": [asdict(adjustment) for adjustment in self.adjustments],
             "eased_limits": [asdict(violation) for violation in self.eased_limits],
             "switching": [asdict(operation) for operation in self.switching],
             "operations": self.operations,
@@ -299,6 +341,8 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
         **{key.name: getattr(evaluation, key.name) for key in fields(evaluation) if key.repr},
         "open": list(evaluation.open),
         "unsupplied": list(evaluation.unsupplied),
+        **{kind: dict(getattr(evaluation, kind)) for kind in KINDS},
+        "hunting": list(evaluation.hunting),
         "cost_terms": dict(evaluation.cost_terms),
         "violations": [asdict(violation) for violation in evaluation.violations],
     }

@@ -82,6 +82,8 @@ class StepRow(FlowFigures):
     loop_max_loading_percent: float | None
     objective_value: float | None
     within_limits: bool
+    taps: dict[str, float]
+    capacitors: dict[str, float]
 
 
 class ReliabilityIndices(TypedDict):

@@ -7,10 +7,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from feederopt.model.errors import Problem, raise_if_any, suggest
+from feederopt.model.regulation import KINDS
 
 OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance", "unbalance")
 RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
 RELIABILITY_MODELS = ("path", "protection")
+CONTROL_MODES = ("frozen", "acting")
 SWITCH_KINDS = ("line", "bus", "transformer", "all")
 
 DEFAULT_V_MIN_PU = 0.9
@@ -23,8 +25,10 @@ _CHOICES = {
     "objective": OBJECTIVES,
     "reliability": RELIABILITY_MODELS,
     "reliability_penalty": RELIABILITY_PENALTIES,
+    "controls": CONTROL_MODES,
 }
-LIST_KEYS = ("operable_switches", "lock", "outage")
+_LIST_CHOICES: dict[str, Sequence[str]] = {"operable_switches": SWITCH_KINDS, "adjust": KINDS}
+LIST_KEYS = ("operable_switches", "lock", "outage", "adjust")
 _UPPER_LIMITS = ("v_max_pu", "max_loading_percent", "max_unbalance_percent", "max_saidi", "max_saifi")
 
 
@@ -63,6 +67,8 @@ class Study:
     operation_cost: float = 0.0
     energy_price: float | None = None
     ease_limits: bool = False
+    controls: str = "frozen"
+    adjust: Sequence[str] = ()
     assumed_failure_rate_per_km: float | None = None
     assumed_failure_rate: float | None = None
     assumed_repair_h: float | None = None
@@ -114,12 +120,13 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
     if key in LIST_KEYS:
         if not isinstance(value, list | tuple | set | frozenset):
-            return "is not a list", 'Put it in brackets, such as ["7", "9"]'
-        if key != "operable_switches":
+            example = _LIST_CHOICES.get(key, ("7", "9"))
+            return "is not a list", f'Put it in brackets, such as ["{example[0]}", "{example[1]}"]'
+        if key not in _LIST_CHOICES:
             are_ids = all(isinstance(name, str | Integral) and not isinstance(name, bool) for name in value)
             return None if are_ids else ("holds more than ids", "Put each id in quotes")
-        unknown = [str(kind) for kind in value if kind not in SWITCH_KINDS]
-        return ("has an unknown kind", suggest(unknown[0], SWITCH_KINDS)) if unknown else None
+        unknown = [str(kind) for kind in value if kind not in _LIST_CHOICES[key]]
+        return ("has an unknown kind", suggest(unknown[0], _LIST_CHOICES[key])) if unknown else None
     if isinstance(_DEFAULTS[key], bool):
         return None if isinstance(value, bool) else ("is not true or false", "Give one, without quotes")
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:

@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from feederopt.formats.dispatch import read_network
-from feederopt.model.network import Configuration
+from feederopt.model.configuration import Configuration
 from feederopt.model.result import Evaluation, Result
 from feederopt.model.study import Study
 from feederopt.paper.network_runs import (

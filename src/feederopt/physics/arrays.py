@@ -4,18 +4,20 @@ Edge e has two arcs: 2e runs to its to end and 2e + 1 to its from end, so `arc ^
 Whatever belongs to one end of an edge is kept on the arc that points at that end.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from feederopt.model.network import Floats
+from feederopt.model.network import Floats, Indices
+from feederopt.model.regulation import LINE_COLUMNS
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.jit import Records
 from feederopt.physics.topology import NO_LINE, ROOT, Topology, coupled_groups
 
 BASE_KVA = 1000.0
 Numbers = NDArray[np.uint32]
+Columns = dict[str, NDArray[Any]]
 NODE = np.dtype(
     [
         ("power", complex),
@@ -108,50 +110,62 @@ def node_array(topology: Topology, limits: Limits, data: ReliabilityData) -> Rec
 
 
 def arc_array(topology: Topology, limits: Limits, data: ReliabilityData) -> Records:
-    """Refer each edge to the voltages of its two nodes; a source's set point acts as one more ratio."""
     buses, lines = topology.network.buses, topology.network.lines
-    is_line = topology.line != NO_LINE
+    is_line, edges = topology.line != NO_LINE, np.arange(len(topology.line))
 
     def of_edge(values: NDArray[np.generic], for_a_switch: float = 0.0) -> Floats:
         return np.where(is_line, values[topology.line], for_a_switch)
 
-    def per_end(at_from: Floats, at_to: Floats) -> Floats:
-        return np.column_stack([at_from, at_to])
-
-    vn_kv = buses.vn_kv[topology.end_bus]
-    base_ohm = vn_kv[:, 1:] ** 2 * 1000 / BASE_KVA
-    set_point = np.where(topology.at_source, buses.v_set_pu[topology.end_bus], 1.0)
-    scale = set_point / per_end(of_edge(lines.ratio, 1.0), np.ones(len(is_line)))
-    angle = np.radians(np.where(topology.at_source, buses.angle_set_deg[topology.end_bus], 0.0))
-    angle[:, 0] -= np.radians(of_edge(lines.shift_deg))
+    values = {name: of_edge(getattr(lines, name), float(name == "ratio")) for name in LINE_COLUMNS}
+    sections = pi_sections(topology, edges, values)
     max_i_to_a = np.where(np.isnan(lines.max_i_to_a), lines.max_i_a, lines.max_i_to_a)
-    base_a = BASE_KVA / (np.sqrt(3) * vn_kv * set_point)
+    base_a = BASE_KVA / (np.sqrt(3) * buses.vn_kv[topology.end_bus] * _set_points(topology, edges))
     can_fail = ~topology.redundant
-    r_pu = of_edge(lines.r_ohm)[:, None] / base_ohm / scale**2
     is_rated_end = ~buses.internal[topology.end_bus]  # a star point has no rating
-    columns = {
+    max_i_a = np.column_stack([of_edge(lines.max_i_a, np.nan), of_edge(max_i_to_a, np.nan)])
+    columns = sections | {
         "head": topology.ends,
-        "r": r_pu,
-        "source_r": r_pu * of_edge(topology.network.is_source_impedance)[:, None],
-        "x": of_edge(lines.x_ohm)[:, None] / base_ohm / scale**2,
-        "gain": scale[:, ::-1] / scale,
-        "turn": np.exp(1j * (angle[:, ::-1] - angle)),
-        "shunt_power": np.conj(per_end(of_edge(lines.y_from_us), of_edge(lines.y_to_us)))
-        * (1e-6 * base_ohm * scale**2),
-        "per_current2": np.nan_to_num(
-            base_a / per_end(of_edge(lines.max_i_a, np.nan), of_edge(max_i_to_a, np.nan))
-        )
-        ** 2,
+        "source_r": sections["r"] * of_edge(topology.network.is_source_impedance)[:, None],
+        "per_current2": np.nan_to_num(base_a / max_i_a) ** 2,
         "per_power2": np.nan_to_num(BASE_KVA / of_edge(lines.s_max_kva, np.nan))[:, None] ** 2 * is_rated_end,
         "max_loading": of_edge(limits.max_loading_percent, np.inf)[:, None] / 100,
         "failure_rate": (of_edge(data.failure_rate) * can_fail)[:, None],
         "outage_h": (of_edge(data.outage_h) * can_fail)[:, None],
         "operations": np.where(topology.given_closed, topology.switch_count, -topology.switch_count)[:, None],
     }
-    arc = np.zeros((len(is_line), 2), ARC)
+    return as_arcs(columns, len(edges), ARC)
+
+
+def pi_sections(topology: Topology, edges: Indices, values: Columns) -> Columns:
+    """Refer each edge to the voltages of its two nodes; a source's set point acts as one more ratio.
+
+    `values` are the LINE_COLUMNS of these edges. The columns that come back are by edge and end.
+    """
+    buses, end_bus = topology.network.buses, topology.end_bus[edges]
+    base_ohm = buses.vn_kv[end_bus[:, 1:]] ** 2 * 1000 / BASE_KVA
+    scale = _set_points(topology, edges) / np.column_stack([values["ratio"], np.ones(len(edges))])
+    angle = np.radians(np.where(topology.at_source[edges], buses.angle_set_deg[end_bus], 0.0))
+    angle[:, 0] -= np.radians(values["shift_deg"])
+    admittance_us = np.column_stack([values["y_from_us"], values["y_to_us"]])
+    return {
+        "r": values["r_ohm"][:, None] / base_ohm / scale**2,
+        "x": values["x_ohm"][:, None] / base_ohm / scale**2,
+        "gain": scale[:, ::-1] / scale,
+        "turn": np.exp(1j * (angle[:, ::-1] - angle)),
+        "shunt_power": np.conj(admittance_us) * (1e-6 * base_ohm * scale**2),
+    }
+
+
+def as_arcs(columns: Columns, edge_count: int, kind: np.dtype[Any]) -> Records:
+    """From columns by edge and end."""
+    arc = np.zeros((edge_count, 2), kind)
     for name, values in columns.items():
         arc[name] = values[:, ::-1]
     return arc.reshape(-1)
+
+
+def _set_points(topology: Topology, edges: Indices) -> Floats:
+    return np.where(topology.at_source[edges], topology.network.buses.v_set_pu[topology.end_bus[edges]], 1.0)
 
 
 def _rings(tail: Numbers) -> Numbers:

@@ -128,6 +128,9 @@ class State(NamedTuple):
     arcs: Records  # by arc. In a state of some feeders it is the solver's own, and holds only for `solved`
     solved: Indices  # the arcs, both ways, of the closed edges that it covers
     phases: PhaseState | None = None
+    # By stepper, and only if the model steps: where it ends up, and whether its control hunts.
+    places: Indices | None = None
+    hunting: Flags | None = None
 
     @property
     def converged(self) -> bool:
@@ -146,7 +149,7 @@ class FlowSolver(Protocol):
         """Also returns the positions of its layout, which is in `flow`."""
 
     def with_loop(self, closed: Flags, tree: RootedTree, tie: int, feeders: Sequence[int]) -> State:
-        """The state of the feeders that a tie joins, once it is closed too."""
+        """The state of the feeders that a tie joins, once it is closed too. No control has moved yet."""
 
     def voltages(self) -> tuple[Floats, Floats]:
         """By position in the last state: the magnitude in per unit, and the angle in degrees.
@@ -168,9 +171,8 @@ class Addition(Protocol):
 
 
 # What the power flow of each row of a profile comes to. Voltages leave out those of ideal sources.
-LOSS_KW, DEVIATION_KV, VIOLATION, LOADING, MIN_VOLTAGE, MAX_VOLTAGE, HIGHEST_UNBALANCE = ROW_FIGURES = range(
-    7
-)
+ROW_FIGURES = range(8)
+LOSS_KW, DEVIATION_KV, VIOLATION, LOADING, MIN_VOLTAGE, MAX_VOLTAGE, HIGHEST_UNBALANCE, HUNTING = ROW_FIGURES
 
 
 @singledispatch
@@ -192,6 +194,12 @@ def solve_rows(model: Model, closed: Flags, loads: LoadRows) -> Floats:
 @singledispatch
 def new_addition(model: Model) -> Addition:
     """The model must have been built for additions."""
+    raise NotImplementedError
+
+
+@singledispatch
+def with_places(model: Model, places: Indices) -> Model:
+    """Each power flow starts with the steppers where this array has them then. The model must step."""
     raise NotImplementedError
 
 

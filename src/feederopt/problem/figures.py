@@ -8,15 +8,17 @@ import numpy as np
 
 from feederopt.model.errors import listing
 from feederopt.model.network import Buses, Floats, Indices, Lines
+from feederopt.model.regulation import KINDS, Regulation
 from feederopt.model.result import Evaluation, LimitKind, Violation
 from feederopt.physics.arrays import BASE_KVA
-from feederopt.physics.interface import FlowSolver
+from feederopt.physics.interface import FlowSolver, State
 from feederopt.physics.jit import Record, Records
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import NO_LINE, Topology
 from feederopt.problem.criteria import cost_terms
 from feederopt.problem.phase_figures import Extreme, PhaseFigures
 from feederopt.problem.problem import StateSolver, SwitchingProblem
+from feederopt.problem.regulating import hunting_note
 
 HOURS_A_YEAR = 8760.0
 COST_TERMS = ("loss", "voltage", "saidi", "saifi")
@@ -54,6 +56,8 @@ def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
             Violation("operations", value=needed, limit=allowed, excess=needed - allowed, unit="switches"),
             *violations,
         ]
+    positions = _position_figures(network.regulation, state)
+    hunting = (hunting_note(network.regulation, positions["hunting"]),) if positions["hunting"] else ()
     return Evaluation(
         open=problem.topology.open_switches(ties),
         min_voltage_pu=float(np.nanmin(extremes["v_min"].value)) if converged else None,
@@ -63,9 +67,10 @@ def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
         unsupplied_kw=float(network.demand_kw[~problem.topology.supplied].sum()),
         unsupplied_customers=problem.settings.data.unsupplied_customers,
         violations=tuple(violations),
+        **positions,
         network=network.name,
         settings=problem.settings.applied,
-        notes=network.notes + problem.settings.notes + _fixed_loop_notes(problem),
+        notes=network.notes + problem.settings.notes + _fixed_loop_notes(problem) + hunting,
         _idle=problem.settings.idle,
         _bus_columns={name: values[~network.buses.internal].tolist() for name, values in buses.items()},
         _line_columns={name: values[~network.lines.internal].tolist() for name, values in lines.items()},
@@ -92,6 +97,19 @@ def system_figures(problem: SwitchingProblem, terms: Record) -> dict[str, Any]:
         "cost_terms": costs,
         **indices,
         **(solved if converged else dict.fromkeys(solved)),
+    }
+
+
+def _position_figures(regulation: Regulation, state: State) -> dict[str, Any]:
+    places, hunting = regulation.places, []
+    if state.converged and state.places is not None and state.hunting is not None:
+        places, hunting = state.places, np.flatnonzero(state.hunting).tolist()
+    return {
+        **{kind: regulation.positions(kind, places) for kind in KINDS},
+        "hunting": tuple(regulation.steppers[row].id for row in hunting),
+        "_moved": frozenset(
+            key for kind in KINDS for key in regulation.positions(kind, places, only_set=True)
+        ),
     }
 
 

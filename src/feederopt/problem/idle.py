@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 from feederopt.model.errors import listing
 from feederopt.model.study import Study, is_chosen
 from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.regulating import adjustable, why_none_moves
 
 _COST_KEYS = (
     "loss_weight voltage_weight saidi_weight saifi_weight saidi_target saifi_target reliability_penalty"
 )
 _RELIABILITY_KEYS = "reliability switching_h remote_switching_h"
-_ELECTRICAL_LIMITS = "v_min_pu v_max_pu max_loading_percent max_unbalance_percent ease_limits"
+_ELECTRICAL_LIMITS = "v_min_pu v_max_pu max_loading_percent max_unbalance_percent ease_limits controls"
 _UNUSED_BY = {
     "optimize": "",
     "evaluate": "",
@@ -56,8 +57,15 @@ def _as_typed(key: str) -> str:
         **{"operable_switches": "operable", "objective": "objective", "reliability": "reliability"},
         **{name: name.replace("_", "-") for name in ("energy_price", "operation_cost", "max_operations")},
         **{name: name.replace("_", "-") for name in ("max_saidi", "max_saifi", "ease_limits", "lock")},
+        **{name: name for name in ("controls", "adjust")},
     }
     return f"{key} (--{flags[key]})" if key in flags else key
+
+
+def _why_none_acts(problem: SwitchingProblem) -> str:
+    if problem.topology.network.regulation.frozen_notes:
+        return "each control is locked, overruled by --adjust, or not modelled"
+    return "the file has no controls"
 
 
 def _reasons(
@@ -93,6 +101,15 @@ def _reasons(
     yield of_outages, not data.cost_has_reliability, "there are no reliability data"
     for key in ("failure_rate_per_km", "failure_rate", "repair_h", "customers_per_kw"):
         yield f"assumed_{key}", f"assumed_{key}" not in data.assumed_keys, "there is no gap that it can fill"
+    yield "controls", study.controls == "acting" and not problem.has_acting_controls, _why_none_acts(problem)
+    yield (
+        "controls",
+        study.controls == "frozen" and not network.regulation.frozen_notes,
+        "the file has no controls",
+    )
+    yield "adjust", not study.adjust, "it is not set"
+    yield "adjust", command != "optimize", "only optimize and batch choose positions"
+    yield "adjust", not adjustable(network.regulation, study), why_none_moves(network, study.adjust)
     yield "ease_limits", not settings.eased, "there is no broken limit to ease"
     kinds = set(network.switches.kind.tolist()) | {"all"}
     absent = [kind for kind in study.operable_switches if kind not in kinds and kind != "line"]

@@ -1,12 +1,12 @@
 """What every search, sequence and report works on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
 
 from feederopt.model.errors import raise_if_any
-from feederopt.model.network import Flags, Network
+from feederopt.model.network import Flags, Indices, Network
 from feederopt.model.study import Study
 from feederopt.physics.balanced.physics import balanced_model
 from feederopt.physics.interface import Model, State, Targets, new_flow_solver
@@ -36,9 +36,14 @@ class SwitchingProblem:
         return points is not None and not points.is_limited[points.weight > 0].all()
 
     @property
+    def has_acting_controls(self) -> bool:
+        return bool(self.topology.network.regulation.controls)
+
+    @property
     def work_per_state(self) -> int:
         """The time that one evaluation takes, in that of a balanced node at one point."""
-        slowness = self.model.slowness if self.topology.network.wiring else 1
+        network = self.topology.network
+        slowness = self.model.slowness if network.wiring or self.has_acting_controls else 1
         return self.topology.nodes * self.point_count * slowness
 
 
@@ -48,13 +53,28 @@ def build_problem(
     raise_if_any(network.not_electrical)
     topology = build_topology(restricted(network, study), may_shed)
     settings = settle(topology, study)
+    model = _build_model(topology, settings, False, for_additions)
+    return SwitchingProblem(topology, settings, model, build_criteria(topology, settings))
+
+
+def repositioned(problem: SwitchingProblem, places: Indices, steps: bool = False) -> SwitchingProblem:
+    """With the steppers at these places, and at the network's own loads.
+
+    If it `steps`, `with_places` can move them on at no cost.
+    """
+    topology = replace(problem.topology, network=problem.topology.network.with_places(places))
+    return replace(problem, topology=topology, model=_build_model(topology, problem.settings, steps, False))
+
+
+def _build_model(topology: Topology, settings: Settings, steps: bool, for_additions: bool) -> Model:
+    network, study = topology.network, settings.study
     targets = Targets(float(study.saidi_target), float(study.saifi_target))
     build_model: Callable[..., Model] = balanced_model
     if network.wiring:  # loaded only now, so that a balanced run does not wait for it
         physics = import_module("feederopt.physics.unbalanced.physics")
         build_model = partial(physics.unbalanced_model, for_additions=for_additions)
-    model = build_model(topology, settings.limits, settings.data, settings.devices, targets)
-    return SwitchingProblem(topology, settings, model, build_criteria(topology, settings))
+    controls = network.regulation.controls or (() if steps else None)
+    return build_model(topology, settings.limits, settings.data, settings.devices, targets, controls)
 
 
 class StateSolver:

@@ -4,15 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from feederopt.model.configuration import Configuration
 from feederopt.model.errors import InputError, Problem, listing
 from feederopt.model.freeing import freed_by
-from feederopt.model.network import Configuration, End, Network
+from feederopt.model.network import End, Network
 from feederopt.model.study import Study, is_chosen
+from feederopt.problem.regulating import regulated, steppers_named
 
 
 def restricted(network: Network, study: Study) -> Network:
     switches, lines = network.switches, network.lines
-    locked = network.ganged(switches.chosen_by(study.lock, "switch", network.name, "lock"))
+    of_switches = [word for word in study.lock if not steppers_named(network, word)]
+    locked = network.ganged(switches.chosen_by(of_switches, "switch", network.name, "lock"))
     out = network.failing_together(lines.chosen_by(study.outage, "line", network.name, "outage"))
     if both := switches.named(locked & switches.closed & out[switches.line]):
         cause = f"switch {listing(both)} is locked closed on a line that is out"
@@ -28,7 +31,7 @@ def restricted(network: Network, study: Study) -> Network:
         closed=switches.closed & available,
         kind=np.where(is_named & (switches.kind == "virtual"), "line", switches.kind),
     )
-    network = replace(network, switches=switches)
+    network = regulated(replace(network, switches=switches), study)
     unswitched = out & (network.ends_with(~switches.closed & (switches.kind != "virtual")) != End.BOTH)
     if not unswitched.any():
         return network
@@ -52,4 +55,4 @@ def with_open(network: Network, study: Study, wanted: Configuration) -> Network:
         fix = "Open another one, name it as an outage, or free every line with --operable all"
         raise InputError(Problem(cause, fix, network.name))
     closed = (switches.closed | held.operable[own_rows]) & ~opened
-    return replace(network, switches=replace(switches, closed=closed))
+    return replace(network, switches=replace(switches, closed=closed)).with_positions_of(wanted)

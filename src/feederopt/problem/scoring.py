@@ -25,7 +25,7 @@ class Scorer:
         """The terms of each row. One that a bound shows to be worse than `cutoff` gets only that bound."""
         terms = np.zeros(len(ties), TERMS)
         rows = np.ascontiguousarray(ties, np.int64)
-        _score_all(self._problem.model, self._problem.criteria, self.flow, self._closed, rows, cutoff, terms)
+        score_all(self._problem.model, self._problem.criteria, self.flow, self._closed, rows, cutoff, terms)
         return terms
 
     def score(self, ties: Indices) -> Score:
@@ -37,7 +37,7 @@ def score_at(terms: Records, row: int) -> Score:
 
 
 @kernel
-def _score_all(
+def score_all(
     model: Model,
     criteria: Criteria,
     flow: Workspace,

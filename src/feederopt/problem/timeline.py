@@ -7,13 +7,16 @@ from functools import cached_property
 
 import numpy as np
 
-from feederopt.model.network import Floats, Indices, Network
+from feederopt.model.errors import listing
+from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.profiles import Profiles
+from feederopt.model.regulation import NO_LOAD
 from feederopt.model.result import Evaluation, Violation
 from feederopt.model.study import Study
 from feederopt.physics.interface import (
     DEVIATION_KV,
     HIGHEST_UNBALANCE,
+    HUNTING,
     LOADING,
     LOSS_KW,
     MAX_VOLTAGE,
@@ -29,7 +32,8 @@ from feederopt.physics.topology import ROOT
 from feederopt.problem.criteria import Score, finish_terms
 from feederopt.problem.figures import HOURS_A_YEAR, evaluate_ties, system_figures
 from feederopt.problem.following.factors import bound_to
-from feederopt.problem.problem import StateSolver, SwitchingProblem, build_problem
+from feederopt.problem.problem import StateSolver, SwitchingProblem, build_problem, repositioned
+from feederopt.problem.regulating import hunting_note
 
 MOST_ROWS_NAMED = 12
 MOST_KEPT = 12  # solved configurations: the start and the best are each asked for several times
@@ -45,6 +49,7 @@ class Timeline:
         self.factors, p_row, q_row = profiles.columns_for(loads)
         constant = int((((p_row == 0) & (loads.p_kw != 0)) & loads.demand).sum())
         notes = (f"Loads that follow no profile, and stay constant: {constant:,}.",) if constant else ()
+        network = _without_profiled_shunts(network, (p_row > 0) | (q_row > 0))
         network = replace(network, notes=(*network.notes, *profiles.notes, *notes))
         problem = build_problem(network, study, for_additions=for_additions)
 
@@ -68,6 +73,15 @@ class Timeline:
         """The same rows under other limits or notes."""
         other = copy.copy(self)
         other.problem, other._solved = problem, {}
+        return other
+
+    def repositioned(self, places: Indices, steps: bool = False) -> "Timeline":
+        """The same rows with the steppers at these places."""
+        problem, loads = repositioned(self.problem, places, steps), self.loads
+        other = self.with_problem(
+            replace(problem, model=problem.model._replace(node=self.problem.model.node))
+        )
+        other.loads = loads._replace(shares=load_shares(problem.topology, loads.p_profile, loads.q_profile))
         return other
 
     def thinned(self, step: int) -> "Timeline":
@@ -152,6 +166,7 @@ class Timeline:
             hours_outside_limits=float(hours[figures[VIOLATION] > 0].sum()),
             peak_time=labels[peak],
         )
+        evaluation = self._with_hunting(evaluation, ties, np.flatnonzero(figures[HUNTING]))
         if evaluation.loss_kw is None:
             return replace(evaluation, min_voltage_pu=None, max_voltage_pu=None)
         network, price = self.problem.topology.network, self.problem.settings.study.energy_price
@@ -163,6 +178,30 @@ class Timeline:
             energy_loss_kwh=evaluation.loss_kw * float(hours.sum()),
             loss_cost_per_year=None if price is None else evaluation.loss_kw * HOURS_A_YEAR * price,
         )
+
+    def _with_hunting(self, at_peak: Evaluation, ties: Indices, rows: Indices) -> Evaluation:
+        """Names the controls from a sample of the rows in which any hunts."""
+        if not len(rows):
+            return at_peak
+        regulation, sample = (
+            self.problem.topology.network.regulation,
+            rows[:: 1 + len(rows) // MOST_ROWS_NAMED],
+        )
+        found = (key for row in sample.tolist() for key in evaluate_ties(self.snapshot(row), ties).hunting)
+        hunting = tuple(dict.fromkeys([*found, *at_peak.hunting]))
+        notes = at_peak.notes[:-1] if at_peak.hunting else at_peak.notes
+        note = hunting_note(regulation, hunting, self.profiles.labels[rows[0]])
+        return replace(at_peak, hunting=hunting, notes=(*notes, note))
+
+
+def _without_profiled_shunts(network: Network, follows_profile: Flags) -> Network:
+    """Their profile decides what they draw."""
+    regulation = network.regulation
+    ids = [each.id for each in regulation.steppers if each.load != NO_LOAD and follows_profile[each.load]]
+    if not ids:
+        return network
+    note = f"Shunt {listing(ids, 5)} follows a profile, so neither a control nor --adjust moves it."
+    return replace(network, regulation=regulation.without(ids), notes=(*network.notes, note))
 
 
 def worst_rows(figures: Floats, count: int) -> list[int]:

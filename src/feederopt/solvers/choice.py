@@ -41,11 +41,12 @@ class Request(NamedTuple):
     seed: int = 0
     population: Population = Population()
     prove: Solver | None = None
+    with_bound: bool = True
 
 
 def search(run: Run, request: Request) -> Verdict:
     """Leave the best configuration in `run.best`, and what is proven about it in `run.lower_bound`."""
-    problem, (method, seed, population, solver) = run.problem, request
+    problem, (method, seed, population, solver, with_bound) = run.problem, request
     exhaustive_s = exhaustive_seconds(problem)
     if method == "exhaustive":
         _refuse_if_hopeless(run, exhaustive_s)
@@ -57,7 +58,11 @@ def search(run: Run, request: Request) -> Verdict:
     if not len(problem.topology.start_ties) or problem.criteria.max_operations == 0:
         run.conclude()
     with run.until_stopped():
-        if not (used == "exhaustive" and is_quick) and (bound := quick_bound(problem)) is not None:
+        if (
+            with_bound
+            and not (used == "exhaustive" and is_quick)
+            and (bound := quick_bound(problem)) is not None
+        ):
             run.raise_bound(bound)
         # A long enumeration gains from a good cutoff, and then has an answer to show if it is cut short.
         if used in ("anneal", "misocp") or (used == "exhaustive" and not is_quick):
@@ -66,7 +71,7 @@ def search(run: Run, request: Request) -> Verdict:
             notes = search_with_population(run, used, seed, population)
         elif method == "auto" and not run.feasible and exhaustive_s <= AUTO_SECONDS_TO_SETTLE:
             used = "exhaustive"
-        elif used != "exhaustive" and not problem.is_stand_in:
+        elif with_bound and used != "exhaustive" and not problem.is_stand_in:
             bound_briefly(run)
         if (
             method == "auto"

@@ -1,7 +1,8 @@
 """The figures of one state."""
 
+from feederopt.model.configuration import Configuration
 from feederopt.model.errors import raise_if_any
-from feederopt.model.network import Configuration, Network
+from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation
 from feederopt.model.study import Study

@@ -25,6 +25,14 @@ EVERY_POINT_UP_TO = 12
 BOUND_SECONDS = 0.4
 
 
+def operation_counts(fewest: int, most: int) -> list[int]:
+    counts = [fewest]
+    while counts[-1] < most:
+        step = 2 if counts[-1] < fewest + EVERY_POINT_UP_TO else 2 * math.ceil(counts[-1] / 4)
+        counts.append(min(counts[-1] + step, most))
+    return counts
+
+
 def gain_curve(
     main: Run,
     problem: SwitchingProblem,
@@ -38,11 +46,8 @@ def gain_curve(
     """
     proven, start = main.feasible and is_settled(main), true_score(problem.topology.start_ties)
     known = _states_on_the_way(problem, plan)
-    fewest, most = int(start.operations), int(main.best.score.operations)
-    counts = [fewest]
-    while counts[-1] < most:
-        step = 2 if counts[-1] < fewest + EVERY_POINT_UP_TO else 2 * math.ceil(counts[-1] / 4)
-        counts.append(min(counts[-1] + step, most))
+    most = int(main.best.score.operations)
+    counts = operation_counts(int(start.operations), most)
     points: list[GainPoint] = []
     for count in counts:
         run = main.beside(
@@ -82,12 +87,14 @@ def gain_curve(
         if run.stopped_by:
             break
     points = [point for point in points if point.operations < main.best.score.operations + 2]
-    first = start.value if problem.topology.given_is_radial and start.value < math.inf else None
+    return with_gains(points, start.value if problem.topology.given_is_radial else math.inf)
+
+
+def with_gains(points: list[GainPoint], given_value: float) -> tuple[GainPoint, ...]:
     return tuple(
-        replace(
-            point,
-            gain=None if first is None or point.objective_value is None else first - point.objective_value,
-        )
+        point
+        if given_value == math.inf or point.objective_value is None
+        else replace(point, gain=given_value - point.objective_value)
         for point in points
     )
 

@@ -2,22 +2,37 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from feederopt.model.errors import TooManyLoops
 from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
-from feederopt.model.result import Evaluation, GainPoint, Progress, Result
+from feederopt.model.regulation import KINDS
+from feederopt.model.result import Evaluation, GainPoint, Progress, Result, Step
 from feederopt.model.study import Study
 from feederopt.operations.sequence import plan_switching
 from feederopt.problem.diagnosis import why_outside_limits
+from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.units import Unit, find_units
 from feederopt.solvers.bounds import status_of
-from feederopt.solvers.choice import Request, search
+from feederopt.solvers.choice import Request, Verdict, search
 from feederopt.solvers.methods import unused_seed
 from feederopt.solvers.run import Run
+from feederopt.studies.adjusting import Adjuster
 from feederopt.studies.compiling import compile_search_ahead
 from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.over_time import search_over_time
 from feederopt.studies.setup import Setup, set_up_search
+
+
+class _Answer(NamedTuple):
+    verdict: Verdict
+    seconds: float  # of the search alone
+    after: Evaluation
+    shown: SwitchingProblem  # whose buses and lines `after` has
+    sequence: tuple[Step, ...]
+    curve: tuple[GainPoint, ...] | None
+    switching_alone: Evaluation | None = None
 
 
 def optimize_network(
@@ -34,30 +49,23 @@ def optimize_network(
 ) -> Result:
     """Ctrl-C ends the search, and the best so far comes back with `stopped_by` set."""
     setup, seed = set_up_search(network, study, profiles), request.seed
-    problem, timeline, evaluate = setup.problem, setup.timeline, setup.evaluate
     compile_search_ahead(setup, request.method, threads)
-    run = Run(problem, threads, time_limit or math.inf, progress)
+    run = Run(setup.problem, threads, time_limit or math.inf, progress)
     with run.off_the_clock():
-        start = evaluate(problem.topology.start_ties)
-    verdict, searched = (
-        search_over_time(run, timeline, request) if timeline else (search(run, request), problem)
+        start = setup.evaluate(setup.problem.topology.start_ties)
+    units = find_units(setup.problem) if study.adjust else []
+    verdict, seconds, after, problem, sequence, curve, switching_alone = (
+        _with_positions(run, setup, units, request, with_curve)
+        if units
+        else _by_switching(run, setup, request, with_curve)
     )
-    seconds, found = run.seconds, run.best
-    after = evaluate(found.ties)
     notes += verdict.notes + unused_seed(seed, verdict.method == "exhaustive" and not run.stopped_by)
-    if not len(found.ties) and not setup.left_out:
+    if not len(run.best.ties) and not setup.left_out and not units:
         notes += (_nothing_to_choose(setup),)
-    problem = setup.shown_by(after)
     if after.peak_time:
         notes += (
             f"Buses, lines and the sequence are shown at {after.peak_time}, the row with the highest losses.",
         )
-    plan = plan_switching(problem, found.ties)
-    curve: tuple[GainPoint, ...] | None = None
-    if with_curve and not run.stopped_by:
-        curve = gain_curve(run, searched, timeline.score if timeline else run.scorer.score, plan, seed)
-    if run.best is not found:  # a search with fewer operations did better still
-        after, plan = evaluate(run.best.ties), plan_switching(problem, run.best.ties)
     bound = (
         after.objective_value if run.gap == 0 else run.lower_bound if math.isfinite(run.lower_bound) else None
     )
@@ -65,7 +73,7 @@ def optimize_network(
     as_given = start if is_radial else _as_given(setup)
     if as_given is None:
         notes += ("The given state has too many closed loops to be solved, so it has no figures.",)
-    elif not as_given.converged and after.converged:
+    elif (not as_given.converged and after.converged) or (as_given.hunting and not after.hunting):
         notes += (f"As given: {as_given.notes[-1]}",)
     if after.converged and not after.feasible:
         notes += (*why_outside_limits(problem, after), *_advice(setup, after))
@@ -85,11 +93,39 @@ def optimize_network(
         eased_limits=problem.settings.eased,
         _has_left_out=bool(setup.left_out),
         after=after,
-        sequence=plan.steps,
+        sequence=sequence,
+        switching_alone=switching_alone,
         gain_curve=curve,
         notes=after.notes + notes,
         _network=problem.topology.network,
     )
+
+
+def _by_switching(run: Run, setup: Setup, request: Request, with_curve: bool) -> _Answer:
+    timeline = setup.timeline
+    verdict, searched = (
+        search_over_time(run, timeline, request) if timeline else (search(run, request), setup.problem)
+    )
+    seconds, found, curve = run.seconds, run.best, None
+    after = setup.evaluate(found.ties)
+    plan = plan_switching(setup.shown_by(after), found.ties)
+    if with_curve and not run.stopped_by:
+        curve = gain_curve(
+            run, searched, timeline.score if timeline else run.scorer.score, plan, request.seed
+        )
+    if run.best is not found:  # a search with fewer operations did better still
+        after = setup.evaluate(run.best.ties)
+        plan = plan_switching(setup.shown_by(after), run.best.ties)
+    return _Answer(verdict, seconds, after, setup.shown_by(after), plan.steps, curve)
+
+
+def _with_positions(run: Run, setup: Setup, units: list[Unit], request: Request, with_curve: bool) -> _Answer:
+    adjuster = Adjuster(run, setup, units, request)
+    verdict, seconds = adjuster.search(), run.seconds
+    curve = adjuster.gain_curve() if with_curve and not run.stopped_by else None
+    adjusted = adjuster.setup
+    after, alone = adjusted.evaluate(adjuster.best.ties), setup.evaluate(adjuster.switching_alone.ties)
+    return _Answer(verdict, seconds, after, adjusted.shown_by(after), adjuster.sequence(after), curve, alone)
 
 
 def _as_given(setup: Setup) -> Evaluation | None:
@@ -107,8 +143,17 @@ def _nothing_to_choose(setup: Setup) -> str:
 
 
 def _advice(setup: Setup, after: Evaluation) -> tuple[str, ...]:
-    if setup.problem.settings.study.ease_limits or all(
-        each.kind == "operations" for each in after.violations
-    ):
-        return ()
-    return ("--ease-limits looks for the best state that makes none of today's violations worse.",)
+    study, regulation = setup.problem.settings.study, setup.problem.topology.network.regulation
+    kinds = {violation.kind for violation in after.violations}
+    advice = []
+    unused = [
+        kind
+        for kind in KINDS
+        if kind not in study.adjust and any(each.kind == kind for each in regulation.steppers)
+    ]
+    if unused and kinds & {"v_min", "v_max"}:
+        flag = f"--adjust {','.join([*study.adjust, *unused])}"
+        advice.append(f"{flag} also chooses the positions of the {' and '.join(unused)}.")
+    if not study.ease_limits and kinds != {"operations"}:
+        advice.append("--ease-limits looks for the best state that makes none of today's violations worse.")
+    return tuple(advice)

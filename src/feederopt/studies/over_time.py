@@ -46,10 +46,8 @@ def clusters(points: Floats, count: int) -> Indices:
     return np.unique(label, return_inverse=True)[1].ravel()
 
 
-def typical_problem(
-    timeline: Timeline, checked: list[int], weights: Floats | None = None
-) -> SwitchingProblem:
-    """Means of similar rows stand in for the objective, and some real rows for the limits."""
+def typical_rows(timeline: Timeline, weights: Floats | None = None) -> tuple[Floats, Floats]:
+    """The mean factors of similar rows, and the share of each mean."""
     weights = timeline.shares_of_time if weights is None else weights
     rows = np.flatnonzero(weights > 0)
     label = clusters((timeline.factors[:, rows] * timeline.profile_sizes[:, None]).T, TYPICAL_ROWS)
@@ -58,7 +56,19 @@ def typical_problem(
         np.array([np.bincount(label, factors * weights[rows]) for factors in timeline.factors[:, rows]])
         / shares
     )
-    return timeline.over_points(means, shares / shares.sum(), np.array(checked, np.int64))
+    return means, shares / shares.sum()
+
+
+def typical_problem(
+    timeline: Timeline, checked: list[int], weights: Floats | None = None
+) -> SwitchingProblem:
+    """Means of similar rows stand in for the objective, and some real rows for the limits."""
+    return timeline.over_points(*typical_rows(timeline, weights), np.array(checked, np.int64))
+
+
+def missed_rows(figures: Floats, checked: list[int]) -> list[int]:
+    """The worst of those that break a limit and were not checked."""
+    return [row for row in worst_rows(figures, 3) if row not in checked and figures[VIOLATION, row] > 0]
 
 
 def search_over_time(run: Run, timeline: Timeline, request: Request) -> tuple[Verdict, SwitchingProblem]:
@@ -88,14 +98,14 @@ def search_over_time(run: Run, timeline: Timeline, request: Request) -> tuple[Ve
         run.offer(Candidate(timeline.score(inner.best.ties, figures), inner.best.ties))
         # What no configuration can do on some of the rows, none can do on all.
         run.adopt(inner, with_best=False)
-        missed = [row for row in worst_rows(figures, 3) if row not in checked and figures[VIOLATION, row] > 0]
+        missed = missed_rows(figures, checked)
         if run.stopped_by or not missed or not inner.feasible:
             break
         checked += missed
     if not run.stopped_by:
         with run.until_stopped():
             _polish(run, timeline, inner)
-            if method not in ALGORITHMS:
+            if request.with_bound and method not in ALGORITHMS:
                 bound_briefly(run, OverTime(timeline, checked), UNASKED_SECONDS)
             if request.prove:
                 notes = prove(run, request.prove, OverTime(timeline, checked))

@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from feederopt.model.configuration import Configuration
 from feederopt.model.errors import listing
-from feederopt.model.network import Configuration, Indices, Network
+from feederopt.model.network import Indices, Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation, Setting, Violation
 from feederopt.model.study import Study, is_chosen, overridden
@@ -15,8 +16,9 @@ from feederopt.problem.easing import with_eased_limits
 from feederopt.problem.figures import evaluate_ties
 from feederopt.problem.idle import idle_notes, idle_settings
 from feederopt.problem.open_points import default_kinds, freeing_notes, left_out_notes
-from feederopt.problem.problem import SwitchingProblem, build_problem
+from feederopt.problem.problem import SwitchingProblem, build_problem, repositioned
 from feederopt.problem.radiality import radiality_problems
+from feederopt.problem.regulating import adjusting_notes
 from feederopt.problem.restrictions import with_open
 from feederopt.problem.timeline import Timeline
 from feederopt.solvers.anneal.search import anneal
@@ -51,6 +53,13 @@ class Setup:
             self, problem=problem, timeline=self.timeline.with_problem(problem) if self.timeline else None
         )
 
+    def repositioned(self, places: Indices, steps: bool = False) -> "Setup":
+        """With the taps and capacitors at these places."""
+        if not self.timeline:
+            return replace(self, problem=repositioned(self.problem, places, steps))
+        timeline = self.timeline.repositioned(places, steps)
+        return replace(self, problem=timeline.problem, timeline=timeline)
+
     def as_given(self) -> Evaluation:
         """The given state, also where it has closed loops or leaves buses off."""
         problem = self.problem
@@ -72,7 +81,7 @@ class Setup:
                 *problem.topology.network.notes,
                 *problem.settings.notes,
                 *causes,
-                *state.notes[-1:] * (not state.converged),
+                *state.notes[-1:] * (not state.converged or bool(state.hunting)),
             ),
             _idle=problem.settings.idle,
         )
@@ -228,6 +237,9 @@ def _annotated(
     uses_ties = command != "evaluate" and (command != "reliability" or problem.model.devices is not None)
     left_out = left_out_notes(network, problem) if uses_ties else ()
     notes += freeing_notes(network, study) * uses_ties + left_out + idle_notes(study, idle)
+    notes += tuple(
+        adjusting_notes(problem.topology.network, study, network.regulation.controls, command == "optimize")
+    )
     settings = replace(problem.settings, applied=applied, notes=notes, idle=idle)
     return replace(setup.with_problem(replace(problem, settings=settings)), left_out=left_out)
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from feederopt.formats.building import Columns
 from feederopt.formats.cgmes.equipment import LINES, SWITCHES, Equipment, Grid, Terminal, is_open
 from feederopt.formats.cgmes.limits import Limits
 from feederopt.formats.cgmes.objects import Model
@@ -45,6 +46,18 @@ class Branch:
         start, end = self.terminals
         is_connected = (start is None or start.connected) and (end is None or end.connected)
         return is_connected and self.equipment.in_service and not self.is_open_switch
+
+
+def line_values(branches: list[Branch]) -> Columns:
+    """The columns of `Lines` that a power flow depends on."""
+    return {
+        "r_ohm": [branch.z_ohm.real for branch in branches],
+        "x_ohm": [branch.z_ohm.imag for branch in branches],
+        "y_from_us": [1e6 * branch.y_from_s for branch in branches],
+        "y_to_us": [1e6 * branch.y_to_s for branch in branches],
+        "ratio": [branch.ratio for branch in branches],
+        "shift_deg": [branch.shift_deg for branch in branches],
+    }
 
 
 def read_lines(model: Model, grid: Grid, vn_kv: list[float], limits: Limits) -> list[Branch]:

@@ -65,7 +65,7 @@ def read_injections(model: Model, equipment: list[Equipment], vn_kv: list[float]
     for each in equipment:
         item, node = each.item, each.terminals[0].node
         if item.kind in SHUNTS:
-            power_mva = _shunt_admittance_s(model, item).conjugate() * vn_kv[node] ** 2
+            power_mva = _present_admittance_s(model, item).conjugate() * vn_kv[node] ** 2
             injections.append(Injection(item, node, power_mva, _IMPEDANCE))
             continue
         power_mva = power_of(model, each)
@@ -157,9 +157,13 @@ def _was_solved_at_constant_power(
     return is_shown
 
 
-def _shunt_admittance_s(model: Model, shunt: Item) -> complex:
+def _present_admittance_s(model: Model, shunt: Item) -> complex:
     if shunt.kind == "EquivalentShunt":
         return complex(model.number(shunt, "g", 0.0), model.number(shunt, "b"))
+    return shunt_admittance_s(model, shunt, present_sections(model, shunt))
+
+
+def present_sections(model: Model, shunt: Item) -> float:
     if "sections" in shunt.values:
         sections = model.number(shunt, "sections")
     elif solved := model.solved("SvShuntCompensatorSections", "ShuntCompensator", shunt):
@@ -167,10 +171,12 @@ def _shunt_admittance_s(model: Model, shunt: Item) -> complex:
     else:
         sections = model.number(shunt, "normalSections")
         model.remark("Neither SSH nor SV gives the sections of shunt {}, so it has its normal ones.", shunt)
-    if model.flag(shunt, "controlEnabled"):
-        model.notes.append("Shunts do not regulate: they keep their present sections.")
     model.assume(shunt, "ShuntCompensator.sections", f"{sections:.15g}")
     model.assume(shunt, "RegulatingCondEq.controlEnabled", False)
+    return sections
+
+
+def shunt_admittance_s(model: Model, shunt: Item, sections: float) -> complex:
     if shunt.kind == "LinearShuntCompensator":
         return sections * complex(model.number(shunt, "gPerSection", 0.0), model.number(shunt, "bPerSection"))
     points = model.referring("NonlinearShuntCompensatorPoint", "NonlinearShuntCompensator", shunt)

@@ -1,5 +1,6 @@
 """The objects of a set, each merged from what its profiles say, and what reading them has found."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterable
@@ -165,6 +166,12 @@ class Model:
     def all_notes(self) -> tuple[str, ...]:
         remarks = [sentence.format(listing(labels, 5)) for sentence, labels in self._remarks.items()]
         return tuple(dict.fromkeys([*self.notes, *remarks]))
+
+    def draft(self) -> "Model":
+        """The same objects, for trying other steps. What that finds is kept apart."""
+        apart = copy.copy(self)
+        apart.problems, apart.notes, apart.first_ssh, apart._remarks = [], [], [], defaultdict(dict)
+        return apart
 
     def raise_problems(self) -> None:
         raise_if_any(list(dict.fromkeys(self.problems)))

@@ -33,6 +33,7 @@ class CgmesOrigin:
     ssh_names: tuple[str, ...]
     namespace: str
     controls: dict[str, Control]  # by the id of the switch
+    position_settings: dict[str, Setting]  # by the id of the stepper, and without a value
     first_ssh: tuple[Setting, ...]  # if the set has none
     written_notes: tuple[str, ...]
 
@@ -82,7 +83,11 @@ class CgmesOrigin:
 
     def _changes(self, network: Network) -> list[Setting]:
         switches = network.switches
-        return [
+        moves = [
+            self.position_settings[key]._replace(value=str(position))
+            for key, position in network.regulation.moved.items()
+        ]
+        return moves + [
             each
             for key, control in self.controls.items()
             if switches.closed[switches.row_of[key]] != control.closed

@@ -11,18 +11,20 @@ import numpy as np
 
 from feederopt.formats.building import Columns, flaw_problems
 from feederopt.formats.cgmes.archive import cgmes_files
-from feederopt.formats.cgmes.branches import Branch, read_lines
+from feederopt.formats.cgmes.branches import Branch, line_values, read_lines
 from feederopt.formats.cgmes.equipment import INJECTIONS, Grid, read_grid
 from feederopt.formats.cgmes.injections import Injection, connected_injections, read_injections
 from feederopt.formats.cgmes.limits import Limits, read_limits
 from feederopt.formats.cgmes.nodes import node_names, node_places, nominal_voltages_kv
-from feederopt.formats.cgmes.objects import Model
+from feederopt.formats.cgmes.objects import Model, Setting
 from feederopt.formats.cgmes.origin import CgmesOrigin, Control, shrunk
 from feederopt.formats.cgmes.packing import EXPORT_AGAIN, Document, unpack
+from feederopt.formats.cgmes.regulation import Places, read_regulation
 from feederopt.formats.cgmes.sources import SetPoints, read_set_points
 from feederopt.formats.cgmes.switches import Arrangement, Switch, arrange_switches
 from feederopt.formats.cgmes.topology import find_parts, reconnect_behind_switches
 from feederopt.formats.cgmes.transformers import Star, read_transformers
+from feederopt.formats.regulating import with_regulation
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.freeing import with_default_switches, with_high_voltage_mesh_fixed
 from feederopt.model.network import UNNAMED, Buses, Indices, Lines, Loads, Network, Switches
@@ -56,8 +58,10 @@ def _read_set(path: Path, files: list[Path]) -> Network:
         model.notes.append(f"These files beside {path.name} are read with it: {beside}.")
     if not model.has_ssh:
         model.notes.append(_NO_SSH)
-    network, switches = _network(model, path.resolve().name if path.is_dir() else path.stem)
-    return replace(network, origin=_origin(model, files, documents, switches))
+    network, switches, position_settings = _network(
+        model, path.resolve().name if path.is_dir() else path.stem
+    )
+    return replace(network, origin=_origin(model, files, documents, switches, position_settings))
 
 
 @contextmanager
@@ -72,13 +76,14 @@ def _collector_paused() -> Iterator[None]:
             gc.enable()
 
 
-def _network(model: Model, name: str) -> tuple[Network, list[Switch]]:
+def _network(model: Model, name: str) -> tuple[Network, list[Switch], dict[str, Setting]]:
     grid = read_grid(model)
     vn_kv, limits = nominal_voltages_kv(model, grid), read_limits(model, grid)
     lines = read_lines(model, grid, vn_kv, limits)
     to_connect = reconnect_behind_switches(grid, lines)
     transformers, stars = read_transformers(model, grid, vn_kv, limits)
-    branches, vn_kv = lines + transformers, vn_kv + [star.vn_kv for star in stars]
+    branches = lines + [branch for transformer in transformers for branch in transformer.branches]
+    vn_kv = vn_kv + [star.vn_kv for star in stars]
     if not branches:
         model.problems.append(
             Problem("the set has no line, transformer or switch", EXPORT_AGAIN, model.place)
@@ -115,7 +120,14 @@ def _network(model: Model, name: str) -> tuple[Network, list[Switch]]:
     }
     flaws = find_flaws(network, check_supply=False)
     raise_if_any(flaw_problems(flaws, model.place, lambda table, row: items[table][row].label))
-    return network, arranged.switches
+    line_of = {branch: row for row, branch in enumerate(arranged.branches)}
+    bus_of_terminal = {
+        key: int(bus_of[arranged.absorbed.get(node, node)]) for key, node in grid.node_of.items()
+    }
+    regulation, position_settings = read_regulation(
+        model, Places(network, line_of, bus_of_terminal, vn_kv, limits), transformers
+    )
+    return with_regulation(network, regulation), arranged.switches, position_settings
 
 
 def _move_voltage_limits(limits: Limits, absorbed: dict[int, int]) -> None:
@@ -178,12 +190,9 @@ def _lines(branches: list[Branch], bus_of: Indices) -> Lines:
         "name": [branch.item.name for branch in branches],
         "from_bus": bus_of[[branch.nodes[0] for branch in branches]],
         "to_bus": bus_of[[branch.nodes[1] for branch in branches]],
-        "r_ohm": [branch.z_ohm.real for branch in branches],
-        "x_ohm": [branch.z_ohm.imag for branch in branches],
-        "y_from_us": [1e6 * branch.y_from_s for branch in branches],
-        "y_to_us": [1e6 * branch.y_to_s for branch in branches],
+        **line_values(branches),
     }
-    for name in ("transformer", "ratio", "shift_deg", "max_i_a", "max_i_to_a", "s_max_kva", "length_km"):
+    for name in ("transformer", "max_i_a", "max_i_to_a", "s_max_kva", "length_km"):
         columns[name] = [getattr(branch, name) for branch in branches]
     return Lines(**columns)
 
@@ -201,7 +210,11 @@ def _switches(arranged: Arrangement) -> Switches:
 
 
 def _origin(
-    model: Model, files: list[Path], documents: list[Document], switches: list[Switch]
+    model: Model,
+    files: list[Path],
+    documents: list[Document],
+    switches: list[Switch],
+    position_settings: dict[str, Setting],
 ) -> CgmesOrigin:
     controls = {
         switch.id: Control(switch.closed, switch.to_open if switch.closed else switch.to_close)
@@ -217,6 +230,7 @@ def _origin(
         ssh_names=tuple(model.ssh_names),
         namespace=model.namespace,
         controls=controls,
+        position_settings=position_settings,
         first_ssh=tuple(model.first_ssh),
         written_notes=tuple(notes),
     )

@@ -2,12 +2,13 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from feederopt.formats.cgmes.objects import Model
 from feederopt.formats.cgmes.rdf import Item
 
-_PHASE_CHANGERS = tuple(
+PHASE_CHANGERS = tuple(
     f"PhaseTapChanger{form}" for form in ("Tabular", "Linear", "Symmetrical", "Asymmetrical")
 )
 _SMALLEST_RATIO = 0.01
@@ -28,12 +29,13 @@ class Tap(NamedTuple):
         )
 
 
-def read_tap(model: Model, end: Item, x_ohm: float) -> Tap:
-    """`x_ohm` is the transformer's reactance as seen from this end."""
+def read_tap(model: Model, end: Item, x_ohm: float, other_steps: Mapping[str, float]) -> Tap:
+    """`x_ohm` is the transformer's reactance as seen from this end. `other_steps` go by a changer's key."""
     tap = Tap()
-    for kind in ("RatioTapChanger", *_PHASE_CHANGERS):
+    for kind in ("RatioTapChanger", *PHASE_CHANGERS):
         for changer in model.referring(kind, "TransformerEnd", end):
-            own = _at_step(model, changer, _step(model, changer), x_ohm)
+            step = other_steps[changer.key] if changer.key in other_steps else present_step(model, changer)
+            own = _at_step(model, changer, step, x_ohm)
             if abs(own.ratio) < _SMALLEST_RATIO:
                 model.report(changer, "its ratio is zero at the present step", "Correct its step or its data")
             else:
@@ -46,12 +48,12 @@ def check_tap_changers(model: Model) -> None:
         model.report(
             changer, "this kind of tap changer is not modelled", "Export it with a table of its steps"
         )
-    for changer in model.all("RatioTapChanger", *_PHASE_CHANGERS):
+    for changer in model.all("RatioTapChanger", *PHASE_CHANGERS):
         if model.link(changer, "TransformerEnd") is None:
             model.report(changer, "it belongs to no winding in the files", "Give it its TransformerEnd")
 
 
-def _step(model: Model, changer: Item) -> float:
+def present_step(model: Model, changer: Item) -> float:
     solved = model.solved("SvTapStep", "TapChanger", changer)
     position = "continuousPosition" if solved and "position" not in solved.values else "position"
     if "step" in changer.values:
@@ -67,8 +69,6 @@ def _step(model: Model, changer: Item) -> float:
         )
     if not model.number(changer, "lowStep", step) <= step <= model.number(changer, "highStep", step):
         model.remark("The step of tap changer {} is outside its range, and is used as given.", changer)
-    if model.flag(changer, "controlEnabled"):
-        model.notes.append("Tap changers do not regulate: they stay at their present steps.")
     model.assume(changer, "TapChanger.step", f"{step:.15g}")
     model.assume(changer, "TapChanger.controlEnabled", False)
     return step

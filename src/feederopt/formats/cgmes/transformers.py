@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import defaultdict
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from feederopt.formats.cgmes.branches import Branch
@@ -34,28 +35,47 @@ class Star(NamedTuple):
     vn_kv: float
 
 
-def read_transformers(
-    model: Model, grid: Grid, vn_kv: list[float], limits: Limits
-) -> tuple[list[Branch], list[Star]]:
-    """The star points are numbered on from the grid's nodes."""
-    check_tap_changers(model)
-    branches, stars = [], list[Star]()
-    ends_of = {each: _ends(model, each.item) for each in grid.all("PowerTransformer")}
-    has_clocks = _vector_groups_apply(model, list(ends_of.values()))
-    for each, ends in ends_of.items():
-        windings = _windings(model, each, ends, vn_kv, has_clocks)
+class Transformer(NamedTuple):
+    equipment: Equipment
+    ends: list[Item]
+    has_clocks: bool
+    star_node: int
+    branches: list[Branch]
+
+    def branches_at(
+        self, model: Model, vn_kv: list[float], limits: Limits, other_steps: Mapping[str, float]
+    ) -> list[Branch]:
+        each, ends = self.equipment, self.ends
+        windings = _windings(model, each, ends, vn_kv, self.has_clocks, other_steps)
         if len(windings) == 2:
             if windings[0].node == windings[1].node:
                 model.report(each.item, "both windings are at one node", "Correct one of its terminals")
-            branches.append(_branch(each.item.id, each, windings[0], windings[1], limits))
-        elif windings:
-            first = windings[0]
-            star = Winding(None, len(vn_kv) + len(stars), first.node_kv, first.rated_kv)
-            stars.append(Star(each.item, first.node_kv))
-            branches.append(_branch(ends[0].id, each, first, star, limits))
-            for end, winding in zip(ends[1:], windings[1:], strict=True):
-                branches.append(_branch(end.id, each, star, winding, limits))
-    return branches, stars
+            return [_branch(each.item.id, each, windings[0], windings[1], limits)]
+        if not windings:
+            return []
+        first, *others = windings
+        star = Winding(None, self.star_node, first.node_kv, first.rated_kv)
+        return [
+            _branch(ends[0].id, each, first, star, limits),
+            *(_branch(end.id, each, star, own, limits) for end, own in zip(ends[1:], others, strict=True)),
+        ]
+
+
+def read_transformers(
+    model: Model, grid: Grid, vn_kv: list[float], limits: Limits
+) -> tuple[list[Transformer], list[Star]]:
+    """The star points are numbered on from the grid's nodes."""
+    check_tap_changers(model)
+    transformers, stars = [], list[Star]()
+    ends_of = {each: _ends(model, each.item) for each in grid.all("PowerTransformer")}
+    has_clocks = _vector_groups_apply(model, list(ends_of.values()))
+    for each, ends in ends_of.items():
+        transformer = Transformer(each, ends, has_clocks, len(vn_kv) + len(stars), [])
+        branches = transformer.branches_at(model, vn_kv, limits, {})
+        transformers.append(transformer._replace(branches=branches))
+        if len(branches) > 1:
+            stars.append(Star(each.item, vn_kv[branches[0].nodes[0]]))
+    return transformers, stars
 
 
 def _ends(model: Model, transformer: Item) -> list[Item]:
@@ -93,7 +113,12 @@ def _vector_groups_apply(model: Model, transformers: list[list[Item]]) -> bool:
 
 
 def _windings(
-    model: Model, transformer: Equipment, ends: list[Item], vn_kv: list[float], has_clocks: bool
+    model: Model,
+    transformer: Equipment,
+    ends: list[Item],
+    vn_kv: list[float],
+    has_clocks: bool,
+    other_steps: Mapping[str, float],
 ) -> list[Winding]:
     by_key = {terminal.item.key: terminal for terminal in transformer.terminals}
     terminals = [by_key[key] for end in ends if (key := model.text(end, "Terminal")) in by_key]
@@ -109,7 +134,9 @@ def _windings(
     windings = []
     for end, terminal, own_kv, own_ohm in zip(ends, terminals, rated_kv, z_ohm, strict=True):
         y_s = complex(model.number(end, "g", 0.0), model.number(end, "b", 0.0))
-        tap = read_tap(model, end, total_x_per_kv2 * own_kv**2 if len(ends) == 2 else own_ohm.imag)
+        tap = read_tap(
+            model, end, total_x_per_kv2 * own_kv**2 if len(ends) == 2 else own_ohm.imag, other_steps
+        )
         if has_clocks:
             tap = tap.combined(Tap(_clock_turn(model, end)))
         rated_kva = 1e3 * model.bound(end, "ratedS")

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feederopt.model.controls import Control
 from feederopt.model.network import Flags, Floats, Indices
+from feederopt.model.regulation import Positions
 from feederopt.model.wiring import Complexes
 
 
@@ -76,6 +78,19 @@ class Operator(NamedTuple):
     is_locked: bool
 
 
+class Stepped(NamedTuple):
+    """A transformer with a tap changer, or a shunt capacitor. Its arrays go by place."""
+
+    element: int
+    positions: Positions
+    admittance_s: Complexes
+    commands: tuple[tuple[str, ...], ...]  # that put it there
+    boost: Floats | None = None
+    winding: int = 0
+    taps_pu: Floats | None = None
+    step_pu: float = 0.0
+
+
 class Bus(NamedTuple):
     base_kv: float  # line to neutral; zero if the script sets none
     x: float
@@ -109,6 +124,10 @@ class Circuit:
     v_max_pu: float = np.nan
     # The elements and their properties that hold the controls' outcome, for a written file.
     frozen: list[tuple[str, str]] = field(default_factory=list)
+    steppers: list[Stepped] = field(default_factory=list)
+    controls: list[Control] = field(default_factory=list)
+    inert: list[str] = field(default_factory=list)  # the controls that cannot act
+    frozen_note: str = ""
     ends_in_snapshot_mode: bool = True
     ends_with_controls_off: bool = False
     unsettled_at: str = ""  # the bus that changes most, if the engine's power flow does not converge

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from feederopt.formats.opendss.circuit import Bus, Circuit, Device, Element
+from feederopt.formats.opendss.controls import ControlReader
 from feederopt.formats.opendss.gate import Gate
 from feederopt.formats.opendss.handles import (
+    WHOLE_MATRIX,
     Active,
     activate,
     as_complex,
@@ -18,6 +20,7 @@ from feederopt.formats.opendss.handles import (
 )
 from feederopt.formats.opendss.protection import PROTECTIVE, operator_of
 from feederopt.formats.opendss.shapes import ShapeReader
+from feederopt.formats.opendss.steppers import read_steppers
 from feederopt.formats.opendss.syntax import as_token
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.network import Indices
@@ -36,7 +39,8 @@ _NOT_MODELLED = (
     "gictransformer",
     "vsconverter",
 )
-_CONTROLS = ("regcontrol", "capcontrol", "invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_OTHER_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_CONTROLS = ("regcontrol", "capcontrol", *_OTHER_CONTROLS)
 _KM_PER_UNIT = {
     "mi": 1.609344,
     "kft": 0.3048,
@@ -49,7 +53,6 @@ _KM_PER_UNIT = {
 }
 _DEFAULT_RATING_A = 400.0
 _HOLDS_VOLTAGE = 3  # a generator's model
-_WHOLE_MATRIX = 2
 
 
 class Extraction:
@@ -89,10 +92,13 @@ class Extraction:
             counts = [f"{count} {kind}" for kind, count in acting.items()] + [
                 f"the kvar of generator {name}" for name in holding
             ]
-            self._circuit.notes.append(
+            self._circuit.frozen_note = (
                 "Controls stay as OpenDSS solves them in the given state, and do not answer to switching: "
                 f"{listing(counts, 6)}."
             )
+        self._circuit.inert = [each.id for each in each_of(dss, *_OTHER_CONTROLS)] + [
+            f"that of the voltage by generator.{name}" for name in holding
+        ]
         dss.Text.Command = "set controlmode=off"
 
     def circuit(self, with_shapes: bool) -> Circuit:
@@ -106,7 +112,7 @@ class Extraction:
         circuit.has_fault_rates = self._any_states("faultrate", "line", *TRANSFORMERS)
         circuit.has_customers = self._any_states("numcust", "load")
         sources = [self._source(each) for each in each_of(dss, "vsource")]
-        dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, False)  # which brings each element's matrix up to date
+        dss.YMatrix.BuildYMatrixD(WHOLE_MATRIX, False)  # which brings each element's matrix up to date
         shapes = ShapeReader(dss, gate, _DEVICES)
         circuit.devices = [
             self._device(each, shapes) for each in each_of(dss, *_DEVICES) if _is_connected(each)
@@ -122,6 +128,9 @@ class Extraction:
         with np.errstate(all="ignore"):
             circuit.v_min_pu, circuit.v_max_pu = (self._option(name) for name in ("normvminpu", "normvmaxpu"))
         circuit.notes += self._notes_on_defaults()
+        circuit.steppers = read_steppers(dss, gate, circuit.elements)
+        circuit.controls, inert = ControlReader(dss, circuit).controls()
+        circuit.inert += inert
         return circuit
 
     def _lines(self) -> list[Element]:
@@ -137,7 +146,7 @@ class Extraction:
                 for terminal in (1, 2):
                     for conductor in range(line.element.NumConductors):
                         line.element.Close(terminal, conductor + 1)
-        dss.YMatrix.BuildYMatrixD(_WHOLE_MATRIX, True)
+        dss.YMatrix.BuildYMatrixD(WHOLE_MATRIX, True)
         self._number_nodes()
         lines = []
         for line, given in zip(each_of(dss, "line"), as_given, strict=True):

@@ -9,6 +9,8 @@ import numpy as np
 from feederopt.model.network import Flags
 from feederopt.model.wiring import Complexes
 
+WHOLE_MATRIX = 2  # for the engine's BuildYMatrixD
+
 
 class Active:
     """The element that the engine points at. It is only good until the engine is asked for another."""

@@ -11,8 +11,9 @@ from feederopt.formats.opendss.circuit import Circuit, Device, Element
 from feederopt.formats.opendss.conductors import Nodes
 from feederopt.formats.opendss.diagram import Diagram
 from feederopt.formats.opendss.process import run_engine
-from feederopt.formats.opendss.wiring import build_wiring
+from feederopt.formats.opendss.wiring import build_regulation, build_wiring
 from feederopt.formats.opendss.writer import ScriptOrigin
+from feederopt.formats.regulating import with_regulation
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.freeing import with_high_voltage_mesh_fixed
 from feederopt.model.network import Buses, Floats, Loads, Network
@@ -45,7 +46,7 @@ def read_opendss(path: Path) -> Network:
         origin=ScriptOrigin.of(circuit),
         wiring=wiring,
     )
-    return with_high_voltage_mesh_fixed(network)
+    return with_high_voltage_mesh_fixed(with_regulation(network, build_regulation(circuit, nodes, wiring)))
 
 
 def _buses(circuit: Circuit, nodes: Nodes, diagram: Diagram) -> Buses:

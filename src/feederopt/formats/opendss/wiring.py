@@ -11,6 +11,8 @@ from feederopt.formats.opendss.circuit import Circuit, Element
 from feederopt.formats.opendss.conductors import Nodes
 from feederopt.formats.opendss.diagram import Diagram, Row
 from feederopt.formats.opendss.laws import law_of
+from feederopt.formats.regulating import LETS_THEM_ACT
+from feederopt.model.regulation import Regulation, Stepper
 from feederopt.model.wiring import NO_LINE, Admittances, Joins, Law, Legs, Ports, Wiring, table_of
 
 
@@ -50,6 +52,29 @@ def build_wiring(circuit: Circuit, nodes: Nodes, diagram: Diagram, load_count: i
     )
 
 
+def build_regulation(circuit: Circuit, nodes: Nodes, wiring: Wiring) -> Regulation:
+    first_port = np.cumsum([0, *(element.nodes.size for element in circuit.elements)])
+    first_entry = np.searchsorted(wiring.admittances.into, first_port)
+    steppers = tuple(
+        Stepper(
+            id=element.id,
+            kind="capacitors" if stepped.boost is None else "taps",
+            **stepped.positions._asdict(),
+            bus=nodes.row_of[element.buses[0]],
+            lines=np.flatnonzero(wiring.element_of_line == stepped.element),
+            boost=stepped.boost,
+            entries=np.arange(*first_entry[stepped.element : stepped.element + 2]),
+            admittance_s=stepped.admittance_s.reshape(len(stepped.commands), -1),
+        )
+        for stepped in circuit.steppers
+        if (element := circuit.elements[stepped.element]).buses[0] in nodes.row_of
+    )
+    ids = {stepper.id for stepper in steppers}
+    controls = tuple(control for control in circuit.controls if control.stepper in ids)
+    note = f"{circuit.frozen_note} {LETS_THEM_ACT}" if controls else circuit.frozen_note
+    return Regulation(steppers, controls, (note,) * bool(note), tuple(circuit.inert))
+
+
 def _ports(element: Element, rows: list[tuple[int, Row]]) -> Iterator[tuple[Any, ...]]:
     switched_by = rows[0][0] if rows else NO_LINE
     line_at = {element.buses[row.end]: line for line, row in rows}
@@ -69,6 +94,9 @@ def _admittances(circuit: Circuit, closed_s: Any, open_s: Any) -> Admittances:
     first_port, size = (np.repeat(values, sizes**2) for values in (np.cumsum(sizes) - sizes, sizes))
     into, at = np.divmod(np.arange(len(closed_s)) - np.repeat(np.cumsum(sizes**2) - sizes**2, sizes**2), size)
     kept = (closed_s != 0) | (open_s != 0)
+    first_entry = np.cumsum(sizes**2) - sizes**2
+    for stepped in circuit.steppers:
+        kept[first_entry[stepped.element] :][: sizes[stepped.element] ** 2] = True
     return Admittances((first_port + into)[kept], (first_port + at)[kept], closed_s[kept], open_s[kept])
 
 

@@ -27,6 +27,7 @@ class ScriptOrigin:
         tuple[str, str], ...
     ]  # each switch control's or protective device's element, and its own name
     conductors_closed: dict[str, Flags]  # of each line with a switch control: by terminal and conductor
+    positioning: dict[str, tuple[tuple[str, ...], ...]]  # the commands for each place of each stepper
     suffix = SUFFIX
     no_place_for_states = ""
 
@@ -45,6 +46,7 @@ class ScriptOrigin:
             frozenset(each.name for each in circuit.elements if not each.is_enabled),
             tuple((each.element, f"{each.kind}.{each.name}") for each in circuit.operators),
             {each.id: each.is_closed for each in circuit.elements if f"line.{each.id}" in controlled},
+            {circuit.elements[each.element].id: each.commands for each in circuit.steppers},
         )
 
     def check_target(self, target: Path) -> None:
@@ -52,7 +54,14 @@ class ScriptOrigin:
 
     def write(self, network: Network, target: Path) -> None:
         try:
-            lines = [*self._given_state(target), *self._switching(network), "", "Set Tolerance=1e-8", "Solve"]
+            lines = [
+                *self._given_state(target),
+                *self._switching(network),
+                *self._positions(network),
+                "",
+                "Set Tolerance=1e-8",
+                "Solve",
+            ]
         except ValueError as error:
             raise InputError(Problem(str(error), "Give it a plainer name", str(target))) from None
         write_file(target, "".join(f"{line}\n" for line in lines).encode())
@@ -96,6 +105,13 @@ class ScriptOrigin:
                 yield from (f"{state} {line} {terminal}" for terminal in (1, 2))
             else:
                 yield from _as_read(line, self.conductors_closed[name])
+
+    def _positions(self, network: Network) -> Iterator[str]:
+        regulation = network.regulation
+        if regulation.moved:
+            yield from ("", "! The taps and capacitors that move.")
+        for key in regulation.moved:
+            yield from self.positioning[key][regulation.placed[key]]
 
 
 def _as_read(line: str, conductors_closed: Flags) -> Iterator[str]:

@@ -32,6 +32,8 @@ def tabled_taps(
     """Of the transformers in one `group` that share a table, runpp gives all the step that is listed last."""
     table = net["trafo_characteristic_table"]
     own_rows = _rows_at_step(table, frame, wanted, "tap_pos")
+    if net.rows_are_alternatives:
+        return _values_at(table, own_rows, columns)
     keys = list(zip(frame.numbers("id_characteristic_table", np.nan).tolist(), group.tolist(), strict=True))
     last_row: dict[tuple[float, bool], int] = {}
     for row in np.flatnonzero(own_rows >= 0).tolist():

@@ -1,8 +1,9 @@
 """A net's tables as checked columns, whether they came from JSON or from data frames."""
 
+import copy
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -28,6 +29,11 @@ class Frame:
 
     def __len__(self) -> int:
         return len(self.index)
+
+    def reporting_to(self, problems: list[Problem]) -> "Frame":
+        other = copy.copy(self)
+        other._problems = problems
+        return other
 
     def ids_at(self, rows: Flags) -> list[str]:
         return [self.ids[row] for row in np.flatnonzero(rows)]
@@ -132,6 +138,7 @@ class Net:
         self.frames: dict[str, Frame] = {}
         self.problems: list[Problem] = []
         self.notes: list[str] = []
+        self.rows_are_alternatives = False  # of one element each, which never exist together
 
     def add(
         self,
@@ -179,6 +186,13 @@ def is_needed(table: object, columns: Iterable[object]) -> bool:
     names = [name for name in columns if isinstance(name, str)]
     like_elements = "in_service" in names and any("bus" in name.split("_") for name in names)
     return like_elements or table in (*MODELLED, *NOT_MODELLED, *_SUPPORTING)
+
+
+def wider_type(present: str, values: Collection[Any]) -> str:
+    """The type that a data frame's column must take to hold these values; nothing if its own will do."""
+    if any(isinstance(value, str) for value in values):
+        return "" if present in ("object", "string", "str") else "object"
+    return "float64" if "int" in present.casefold() and any(value % 1 for value in values) else ""
 
 
 def placed(net: Net, frame: Frame) -> tuple[Indices, Flags]:

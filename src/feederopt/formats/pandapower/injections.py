@@ -126,11 +126,11 @@ def read_loads(net: Net, vn_kv: Floats) -> Loads:
     for ward in (net["ward"], net["xward"]):
         add(ward, number(ward, "ps_mw"), number(ward, "qs_mvar"), False)
         add(ward, number(ward, "pz_mw"), number(ward, "qz_mvar"), False, _IMPEDANCE)
-    add(net["shunt"], *_shunt_powers(net, vn_kv), False, _IMPEDANCE)
+    add(net["shunt"], *shunt_powers(net, vn_kv), False, _IMPEDANCE)
     return Loads(**stacked(parts, dict.fromkeys(SHARES, 0.0)))
 
 
-def _shunt_powers(net: Net, vn_kv: Floats) -> tuple[Floats, Floats]:
+def shunt_powers(net: Net, vn_kv: Floats) -> tuple[Floats, Floats]:
     """In MW and MVAr, at the present step and the bus's nominal voltage."""
     shunt = net["shunt"]
     bus, active = placed(net, shunt)

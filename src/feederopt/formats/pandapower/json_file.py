@@ -8,7 +8,7 @@ from typing import Any
 
 from feederopt.formats.files import FileOrigin, Text, read_text
 from feederopt.formats.json_edits import APPENDED, Edits, edited
-from feederopt.formats.pandapower.frames import MODELLED, NOT_MODELLED, Frame, Net, is_needed
+from feederopt.formats.pandapower.frames import MODELLED, NOT_MODELLED, Frame, Net, is_needed, wider_type
 from feederopt.formats.pandapower.reader import network_from_net
 from feederopt.formats.pandapower.switches import changes_for
 from feederopt.model.errors import InputError, Problem
@@ -23,29 +23,38 @@ class JsonOrigin(FileOrigin):
         document = _parse(self.content.text, self.path)
         net = _net(document, self.path)
         changes, edits = changes_for(net, network_from_net(net, ""), network), Edits()
-        for table, column in (("switch", "closed"), ("line", "in_service")):
-            states = changes.states.get((table, column), {})
+        for table in dict.fromkeys([*(table for table, _ in changes.cells), "switch"]):
+            cells = {column: rows for (own, column), rows in changes.cells.items() if own == table}
             added = changes.new_switches if table == "switch" else {}
-            if states or added:
-                is_split = _tables(document, self.path)[table].get("orient", "split") == "split"
-                edits[table] = {"_object": _table_edits(net[table], is_split, column, states, added)}
+            if cells or added:
+                stored = _tables(document, self.path)[table]
+                is_split = stored.get("orient", "split") == "split"
+                edits[table] = {"_object": _table_edits(net[table], is_split, cells, added)}
+                if isinstance(types := stored.get("dtype"), dict):
+                    edits[table]["dtype"] = {
+                        column: wider
+                        for column, rows in cells.items()
+                        if (wider := wider_type(str(types.get(column)), rows.values()))
+                    }
         return self.content.encode(
             edited(self.content.text, {"_object": edits} if "_object" in document else edits)
         )
 
 
 def _table_edits(
-    frame: Frame, is_split: bool, column: str, states: dict[int, bool], added: dict[int, dict[str, Any]]
+    frame: Frame, is_split: bool, cells: dict[str, dict[int, Any]], added: dict[int, dict[str, Any]]
 ) -> Edits:
     if is_split:
-        position = list(frame.columns).index(column)
-        rows: Edits = {row: {position: state} for row, state in states.items()}
-        new_rows = [list(cells.values()) for cells in added.values()]
-        return {"index": {APPENDED: list(added)}, "data": rows | {APPENDED: new_rows}}
+        rows: Edits = {APPENDED: [list(new.values()) for new in added.values()]}
+        for column, values in cells.items():
+            for row, value in values.items():
+                rows.setdefault(row, {})[list(frame.columns).index(column)] = value
+        return {"index": {APPENDED: list(added)}, "data": rows}
     edits: Edits = {
-        name: {APPENDED: {index: cells[name] for index, cells in added.items()}} for name in frame.columns
+        name: {APPENDED: {index: new[name] for index, new in added.items()}} for name in frame.columns
     }
-    edits[column] |= {frame.ids[row]: state for row, state in states.items()}
+    for column, values in cells.items():
+        edits[column] |= {frame.ids[row]: value for row, value in values.items()}
     return edits
 
 

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from feederopt.formats.pandapower.frames import Net, is_needed
+from feederopt.formats.pandapower.frames import Net, is_needed, wider_type
 from feederopt.formats.pandapower.reader import network_from_net
 from feederopt.formats.pandapower.switches import changes_for
-from feederopt.model.network import Configuration, Network
+from feederopt.model.configuration import Configuration
+from feederopt.model.network import Network
 
 
 def read_live(live: Mapping[str, Any]) -> Network:
@@ -21,9 +22,11 @@ def switched_copy(live: Mapping[str, Any], open: Configuration | Iterable[str | 
     network = network_from_net(net, "the net")
     switched = copy.deepcopy(live)
     changes = changes_for(net, network, network.with_configuration(open))
-    for (table, column), states in changes.states.items():
-        for row, state in states.items():
-            switched[table].at[net[table].index[row], column] = state
+    for (table, column), values in changes.cells.items():
+        if wider := wider_type(str(switched[table][column].dtype), values.values()):
+            switched[table][column] = switched[table][column].astype(wider)
+        for row, value in values.items():
+            switched[table].at[net[table].index[row], column] = value
     if changes.new_switches:
         frame = switched["switch"]
         longer = frame.astype(object).reindex([*frame.index, *changes.new_switches])

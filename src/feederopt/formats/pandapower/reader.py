@@ -9,7 +9,9 @@ from feederopt.formats.building import Columns, flaw_problems, stacked
 from feederopt.formats.pandapower.branches import read_branches
 from feederopt.formats.pandapower.frames import MODELLED, NOT_MODELLED, Net
 from feederopt.formats.pandapower.injections import read_customers, read_loads, read_set_points
+from feederopt.formats.pandapower.regulation import read_regulation
 from feederopt.formats.pandapower.switches import read_switches
+from feederopt.formats.regulating import with_regulation
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.freeing import with_default_switches, with_high_voltage_mesh_fixed
 from feederopt.model.network import Buses, Network
@@ -61,6 +63,7 @@ def network_from_net(net: Net, name: str) -> Network:
     if not buses.source.any():
         problems.append(Problem("the net has no source", "Add an ext_grid, or put one in service", net.file))
     raise_if_any(problems)
+    network = with_regulation(network, read_regulation(net, network, branches))
     return with_default_switches(with_high_voltage_mesh_fixed(network))
 
 
@@ -100,8 +103,6 @@ def _refuse_other_elements(net: Net) -> None:
             net.notes += [f"The table {name} is no element of pandapower, and is not read."] * bool(
                 len(frame)
             )
-    if net["controller"].flags("in_service", True).any():
-        net.notes.append("Controllers do not run, as in a plain runpp: taps and set points stay as they are.")
 
 
 def _coordinates(net: Net) -> Columns:

@@ -25,8 +25,8 @@ class SqliteOrigin(FileOrigin):
         net = _net(self.data, self.path)
         changes = changes_for(net, network_from_net(net, ""), network)
         with _opened(self.data, self.path) as database:
-            for (table, column), states in changes.states.items():
-                rows = [(state, net[table].index[row]) for row, state in states.items()]
+            for (table, column), values in changes.cells.items():
+                rows = [(value, net[table].index[row]) for row, value in values.items()]
                 database.executemany(f'UPDATE {table} SET {column} = ? WHERE "index" = ?', rows)
             for index, cells in changes.new_switches.items():
                 names, marks = ", ".join(map(_quoted, ["index", *cells])), ", ".join("?" * (len(cells) + 1))

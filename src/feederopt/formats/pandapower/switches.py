@@ -7,6 +7,7 @@ import numpy as np
 from feederopt.formats.building import Columns, stacked
 from feederopt.formats.pandapower.branches import Branches
 from feederopt.formats.pandapower.frames import Net
+from feederopt.formats.pandapower.regulation import Cells, moved_cells
 from feederopt.formats.pandapower.windings import SIDES
 from feederopt.model.graph import components
 from feederopt.model.network import UNNAMED, Buses, End, Flags, Indices, Network, Switches
@@ -20,7 +21,7 @@ ADDED_NAME = "Added by feederopt"
 
 
 class Changes(NamedTuple):
-    states: dict[tuple[str, str], dict[int, bool]]  # by table and column, and then by row
+    cells: Cells
     new_switches: dict[int, dict[str, Any]]  # by index
 
 
@@ -53,7 +54,9 @@ def changes_for(net: Net, given: Network, wanted: Network) -> Changes:
     added = np.flatnonzero(~closed & (switches.kind == "virtual") & (switches.end != End.BOTH)).tolist()
     first_index = max((int(index) + 1 for index in net["switch"].ids if index.isdecimal()), default=0)
     new_switches = {first_index + number: _new_switch(net, given, row) for number, row in enumerate(added)}
-    return Changes({place: rows for place, rows in states.items() if rows}, new_switches)
+    return Changes(
+        {place: rows for place, rows in states.items() if rows} | moved_cells(net, wanted), new_switches
+    )
 
 
 def _new_switch(net: Net, given: Network, row: int) -> dict[str, Any]:

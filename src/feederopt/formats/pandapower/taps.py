@@ -38,7 +38,7 @@ def read_tap(net: Net, frame: Frame, tap: str, sides: tuple[str, ...]) -> Tap:
     percent, degrees = frame.numbers(f"{tap}_step_percent", 0.0), frame.numbers(f"{tap}_step_degree", 0.0)
     steps = np.nan_to_num(position - neutral)
     is_tabled = active & frame.flags("tap_dependency_table", False) & (tap == "tap")
-    is_ideal, is_ratio = (kind & ~is_tabled for kind in _kinds(net, frame, tap, percent, degrees))
+    is_ideal, is_ratio = (kind & ~is_tabled for kind in tap_kinds(net, frame, tap))
 
     cause = "an ideal phase shifter has a step both in percent and in degrees"
     frame.report(active & is_ideal & (percent != 0) & (degrees != 0), None, cause, "Keep one of the two")
@@ -82,8 +82,9 @@ def read_tap(net: Net, frame: Frame, tap: str, sides: tuple[str, ...]) -> Tap:
     return Tap(side, ratio)
 
 
-def _kinds(net: Net, frame: Frame, tap: str, percent: Floats, degrees: Floats) -> tuple[Flags, Flags]:
+def tap_kinds(net: Net, frame: Frame, tap: str) -> tuple[Flags, Flags]:
     """The ideal phase shifters, and the taps that change the ratio. Any other does nothing."""
+    percent, degrees = (frame.numbers(f"{tap}_step_{unit}", 0.0) for unit in ("percent", "degree"))
     marked_ideal, version = frame.flags(f"{tap}_phase_shifter", False), net.format_version
     if version and version < (3, 0):
         is_ideal, is_ratio = (degrees != 0) & (percent == 0), percent != 0

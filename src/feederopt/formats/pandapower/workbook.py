@@ -20,11 +20,13 @@ class _Editor:
 
     def __call__(self, wanted: Network) -> PendingEdits:
         changes, edits = changes_for(self.net, self.given, wanted), PendingEdits()
-        for (name, column), states in changes.states.items():
+        for (name, column), values in changes.cells.items():
             table = Records(self.sheets[name], [])
             rows = [row for row, index in enumerate(table.ids) if index]
-            for row, state in states.items():
-                table.set(edits, rows[row], column, _truth(state, table.sheet))
+            for row, value in values.items():
+                table.set(
+                    edits, rows[row], column, _truth(value, table.sheet) if isinstance(value, bool) else value
+                )
         for index, cells in changes.new_switches.items():
             table = Records(self.sheets["switch"], [])
             own = {column: "" if cell is None else cell for column, cell in cells.items()}

@@ -1,5 +1,6 @@
 """A file's components as tables, whether its rows are objects or lists."""
 
+import copy
 import json
 import math
 from collections.abc import Mapping
@@ -53,6 +54,10 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    @property
+    def problems(self) -> list[Problem]:
+        return self._dataset.problems
 
     def report(self, where: Flags, column: str | None, cause: str, fix: str) -> None:
         for row in np.flatnonzero(where).tolist():
@@ -137,6 +142,12 @@ class Dataset:
 
     def __getitem__(self, name: str) -> Table:
         return self.tables.get(name) or Table(name, [], self)
+
+    def draft(self, name: str, rows: list[dict[str, Any]]) -> Table:
+        """A table of other rows, whose problems are its own."""
+        apart = copy.copy(self)
+        apart.problems = []
+        return Table(name, rows, apart)
 
     def _as_object(self, document: Document, name: str, row: Any) -> dict[str, Any]:
         if isinstance(row, dict):

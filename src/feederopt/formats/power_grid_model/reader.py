@@ -12,6 +12,8 @@ from feederopt.formats.power_grid_model.appliances import SIGNS, read_held_volta
 from feederopt.formats.power_grid_model.branches import FREQUENCY_HZ, THREE_WINDINGS, TWO_ENDED, read_branches
 from feederopt.formats.power_grid_model.dataset import Dataset, Document
 from feederopt.formats.power_grid_model.origin import DatasetOrigin, input_dataset
+from feederopt.formats.power_grid_model.regulation import read_regulation
+from feederopt.formats.regulating import with_regulation
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.freeing import with_default_switches, with_high_voltage_mesh_fixed
 from feederopt.model.network import Buses, Lines, Network, Switches
@@ -69,7 +71,9 @@ def read_dataset(path: Path) -> Network:
             "The file does not say where the real switches are, so either end of any line may switch. "
             "--lock narrows that."
         )
-    return replace(network, notes=(*dataset.notes, *notes))
+    return with_regulation(
+        replace(network, notes=(*dataset.notes, *notes)), read_regulation(dataset, network)
+    )
 
 
 def _id_problems(dataset: Dataset) -> list[Problem]:
@@ -95,8 +99,6 @@ def _unknown_components(dataset: Dataset) -> Iterator[Problem]:
 
 
 def _notes(dataset: Dataset) -> Iterator[str]:
-    if dataset["transformer_tap_regulator"].is_on().any():
-        yield "Tap regulators do not run, as in a plain power flow: taps stay at tap_pos."
     if any(len(dataset[name]) for name in ("asym_load", "asym_gen", "asym_line")):
         yield "Asymmetric components count as in power-grid-model's symmetric calculation."
     if dataset["line"].numbers("c1").any() or len(dataset["asym_line"]):

@@ -13,26 +13,24 @@ _CLOCK = range(-12, 13)
 _PAIRS = ("12", "13", "23")
 
 
-class _Taps:
+class Taps:
     def __init__(self, table: Table, sides: int) -> None:
         self._table = table
         self._nominal = table.integers("tap_nom", 0.0)
-        self._first, self._last = (
+        self.first, self.last = (
             table.integers("tap_min", self._nominal),
             table.integers("tap_max", self._nominal),
         )
-        low, high = np.minimum(self._first, self._last), np.maximum(self._first, self._last)
-        self._position = np.clip(table.integers("tap_pos", self._nominal), low, high)
+        low, high = np.minimum(self.first, self.last), np.maximum(self.first, self.last)
+        self.position = np.clip(table.integers("tap_pos", self._nominal), low, high)
         # tap_max has the highest voltage, even if it is the lower number.
-        steps = np.where(self._last > self._first, 1, -1) * (self._position - self._nominal)
+        steps = np.where(self.last > self.first, 1, -1) * (self.position - self._nominal)
         self._extra_v = steps * table.numbers("tap_size", 0.0)
-        self._side = table.integers("tap_side", np.where(self._extra_v == 0, 0.0, np.nan), range(sides))
-        table.report(
-            np.isnan(self._side), "tap_side", "this is missing", "Give the side that the taps are on"
-        )
+        self.side = table.integers("tap_side", np.where(self._extra_v == 0, 0.0, np.nan), range(sides))
+        table.report(np.isnan(self.side), "tap_side", "this is missing", "Give the side that the taps are on")
 
     def winding_v(self, side: int) -> Floats:
-        volts = self._table.positive(f"u{side + 1}") + self._extra_v * (self._side == side)
+        volts = self._table.positive(f"u{side + 1}") + self._extra_v * (self.side == side)
         self._table.report(
             volts <= 0, "tap_size", "the taps leave the winding no voltage", "Give it in volts a step"
         )
@@ -41,11 +39,11 @@ class _Taps:
     def adjusted(self, column: str) -> Floats:
         """uk or pk: a straight line from the nominal tap to each end."""
         nominal = self._table.numbers(column)
-        towards_last = (self._position - self._nominal) * (self._last - self._nominal) >= 0
-        towards_last &= self._last != self._nominal
+        towards_last = (self.position - self._nominal) * (self.last - self._nominal) >= 0
+        towards_last &= self.last != self._nominal
         at_first, at_last = (self._table.numbers(f"{column}_{end}", nominal) for end in ("min", "max"))
-        span = np.where(towards_last, self._last, self._first) - self._nominal
-        share = (self._position - self._nominal) / np.where(span == 0, np.inf, span)
+        span = np.where(towards_last, self.last, self.first) - self._nominal
+        share = (self.position - self._nominal) / np.where(span == 0, np.inf, span)
         return np.asarray(nominal + share * (np.where(towards_last, at_last, at_first) - nominal))
 
 
@@ -61,7 +59,7 @@ class _Plate(NamedTuple):
 
 
 def two_windings(table: Table, from_bus_kv: Floats, to_bus_kv: Floats) -> Columns:
-    taps = _Taps(table, 2)
+    taps = Taps(table, 2)
     plate = _Plate(
         *(
             taps.winding_v(0),
@@ -77,7 +75,7 @@ def two_windings(table: Table, from_bus_kv: Floats, to_bus_kv: Floats) -> Column
 
 def three_windings(table: Table, bus_kv: list[Floats]) -> list[Columns]:
     """From each node to a star point at the voltage of the first. The first winding has the core."""
-    taps, nothing = _Taps(table, 3), np.zeros(len(table))
+    taps, nothing = Taps(table, 3), np.zeros(len(table))
     rating_va = [table.positive(f"sn_{side}") for side in "123"]
     smaller_va = [np.minimum(*(rating_va[int(side) - 1] for side in pair)) for pair in _PAIRS]
     uk = _as_star([taps.adjusted(f"uk_{pair}") / va for pair, va in zip(_PAIRS, smaller_va, strict=True)])

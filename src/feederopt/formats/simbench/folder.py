@@ -10,6 +10,11 @@ from feederopt.formats.simbench.tables import Translation
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.network import Network
 
+_TAPS_ARE_IGNORED = (
+    "The new taps are in tappos. SimBench's converter leaves tap_changer_type empty, so neither runpp nor "
+    "feederopt applies them on reading: set that column to Ratio in the converted net."
+)
+
 
 @dataclass(frozen=True)
 class _Editor:
@@ -19,11 +24,14 @@ class _Editor:
     def __call__(self, wanted: Network) -> PendingEdits:
         tables, edits = self.tables, PendingEdits()
         changes = changes_for(tables.net, self.given, wanted)
-        if ("line", "in_service") in changes.states:
+        if ("line", "in_service") in changes.cells:
             cause = "the folder has no switches, and SimBench has no other place for an open line"
             raise InputError(Problem(cause, "Add a switch at each open point", tables.net.file))
-        for row, closed in changes.states.get(("switch", "closed"), {}).items():
+        for row, closed in changes.cells.get(("switch", "closed"), {}).items():
             tables.switch.set(edits, row, "cond", int(closed))
+        for name, (table, column) in tables.taps.items():
+            for row, position in changes.cells.get((name, "tap_pos"), {}).items():
+                table.set(edits, row, column, position)
         for cells in changes.new_switches.values():
             self._add_open_switch(edits, cells["element"], cells["bus"])
         return edits
@@ -52,4 +60,7 @@ def read_simbench(shelf: Shelf) -> Network:
     tables = Translation(shelf)
     network = network_from_net(tables.net, shelf.name)
     holders = [tables.switch.sheet] * bool(len(tables.switch))
-    return replace(network, origin=shelf.origin(shelf.files, _Editor(tables, network), holders))
+    regulation = replace(network.regulation, written_notes=(_TAPS_ARE_IGNORED,))
+    return replace(
+        network, regulation=regulation, origin=shelf.origin(shelf.files, _Editor(tables, network), holders)
+    )

@@ -32,6 +32,11 @@ class Translation:
         self.net, self._shelf = Net(str(shelf.path)), shelf
         self.node, self.line, self.switch = (self._table(title) for title in ("Node", "Line", "Switch"))
         self._transformer = self._table("Transformer")
+        # Where each of pandapower's tables has its tap positions.
+        self.taps = {
+            "trafo": (self._transformer, "tappos"),
+            "trafo3w": (self._table("Transformer3W"), "tapposHV"),
+        }
         for table in (self.node, self.line, self.switch, self._transformer):
             table.check_ids()
         self._switch_ends = np.array([self._nodes(self.switch, column) for column in ("nodeA", "nodeB")])
@@ -133,7 +138,7 @@ class Translation:
         self._add("trafo", table.ids, columns | _core_and_taps(table, types, rows, ""))
 
     def _add_three_windings(self) -> None:
-        table = self._table("Transformer3W")
+        table = self.taps["trafo3w"][0]
         types, rows = self._types(table, "Transformer3WType")
         columns: dict[str, Any] = _core_and_taps(table, types, rows, "HV")
         for (winding, side), pair in zip(_WINDINGS.items(), ("HVMV", "HVLV", "MVLV"), strict=True):
@@ -206,7 +211,11 @@ class Translation:
                 **{"p_mw": table.numbers(f"p{suffix}"), "q_mvar": table.numbers(f"q{suffix}")},
             }
             if name == "shunt":
-                columns |= {"vn_kv": table.numbers("vmR", np.nan), "step": table.numbers("Step", 1.0)}
+                columns |= {
+                    "vn_kv": table.numbers("vmR", np.nan),
+                    "step": table.numbers("Step", 1.0),
+                    "max_step": np.zeros(len(table)),
+                }
             self._add(name, table.ids, columns)
 
 
@@ -219,4 +228,17 @@ def _core_and_taps(table: Records, types: Records, rows: Indices, winding: str) 
         "tap_neutral": types.numbers(f"tapNeutr{winding}", np.nan)[rows],
         "tap_step_percent": types.numbers(f"dVm{winding}", np.nan)[rows],
         "tap_changer_type": None,
+        **_tap_range(types, rows, winding, f"tappos{winding}" in table.headers),
+    }
+
+
+def _tap_range(types: Records, rows: Indices, winding: str, has_position: bool) -> dict[str, Any]:
+    """A flaw here only keeps the tap from moving."""
+    unchecked = Records(types.sheet, [])
+    is_tapped = (unchecked.numbers("tapable", 1.0) == 1) & has_position
+    return {
+        f"tap_{end.lower()}": np.where(is_tapped, unchecked.numbers(f"tap{end}{winding}", np.nan), np.nan)[
+            rows
+        ]
+        for end in ("Min", "Max")
     }

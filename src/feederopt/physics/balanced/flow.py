@@ -11,6 +11,7 @@ from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.jit import Records, by_reference
 from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
+from feederopt.physics.stepping import Stepping, new_stepping
 
 # Kernels pass each array as seven words, which costs as much as a small power flow. So whatever the plain
 # sweeps do not touch is packed into records.
@@ -83,19 +84,29 @@ class Flow(NamedTuple):
     back_fed: Flags  # and by stage
     element: Records
     links: Indices
+    # For a model that steps; see settling.py.
+    stepping: Stepping
+    stepped_arcs: Records  # by arc
+    stepped_nodes: Records  # by node
+    feeder: Numbers
     measure_address: int = 0  # of the compiled power flow, in this process
+    settle_address: int = 0  # the same, and zero unless the model steps
 
 
 def empty_flow(model: BalancedModel) -> Flow:
-    kinds: dict[str, Any] = dict.fromkeys(("node", "arc", "parent", "position"), np.uint32)
+    kinds: dict[str, Any] = dict.fromkeys(("node", "arc", "parent", "position", "feeder"), np.uint32)
     kinds |= dict.fromkeys(("shunt_power", "current_power", "phasor"), np.complex128)
     kinds |= {"cut": CUT, "control": CONTROL}
     size = layout_size(model)
-    arrays: dict[str, Any] = {name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields[:-1]}
+    arrays: dict[str, Any] = {name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields[:-2]}
+    steps = len(model.steppers.start) > 0
     unknowns = 2 * len(model.cuts) + np.count_nonzero(model.holder["voltage2"]) if model.newton else 0
     arrays |= {
         "newton": np.zeros(max(size, unknowns) if model.newton else 0, NEWTON),
         "dense": np.zeros((unknowns, unknowns + 1)),
         **outage_arrays(model, size),
+        "stepping": new_stepping(model.steppers.start, model.steppers.controls["stepper"]),
+        "stepped_arcs": np.zeros(len(model.arc) * steps, model.arc.dtype),
+        "stepped_nodes": np.zeros(len(model.node) * steps, model.node.dtype),
     }
     return Flow(**arrays)

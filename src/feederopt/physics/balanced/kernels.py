@@ -8,7 +8,8 @@ from feederopt.model.network import Flags
 from feederopt.physics.balanced.flow import Flow, empty_flow
 from feederopt.physics.balanced.measure import measure_flow
 from feederopt.physics.balanced.model import BalancedModel
-from feederopt.physics.balanced.sweep import prepare, solve, solve_without_losses
+from feederopt.physics.balanced.settling import settle, solve_and_settle
+from feederopt.physics.balanced.sweep import prepare, solve_without_losses
 from feederopt.physics.interface import Points
 from feederopt.physics.jit import Record, Records, address_of, by_address, inline, inner, kernel
 from feederopt.physics.reliability.indices import measure_reliability
@@ -17,6 +18,8 @@ from feederopt.physics.terms import TERMS, clear
 
 def new_flow(model: BalancedModel) -> Flow:
     flow = empty_flow(model)
+    if len(model.steppers.start):
+        flow = flow._replace(settle_address=address_of(settle, model, model.node, flow, 0))
     examples = (model, flow, np.zeros(0, bool), 0, np.zeros(1, TERMS)[0])
     return flow._replace(measure_address=address_of(_measure, *examples))
 
@@ -61,8 +64,9 @@ def _measure_points(model: BalancedModel, points: Points, flow: Flow, count: int
 
 @inline
 def _measure_point(model: BalancedModel, nodes: Records, flow: Flow, count: int, terms: Record) -> None:
-    if solve(model, nodes, flow, count):
-        measure_flow(model, flow, count, terms, False)
+    if solve_and_settle(model, nodes, flow, count):
+        arcs = flow.stepped_arcs if flow.settle_address else model.arc
+        measure_flow(model, arcs, flow, count, terms, False)
     else:
         terms.violation = math.inf
 
@@ -74,9 +78,9 @@ def bound_layout(model: BalancedModel, flow: Flow, closed: Flags, count: int, te
     if model.failing:
         measure_reliability(model, model.devices, flow, closed, count, terms)
     if model.boundable and not len(model.all_points.weight):
-        prepare(model, model.node, flow, count)
+        prepare(model, model.node, model.arc, flow, count)
         if solve_without_losses(flow, count):
-            measure_flow(model, flow, count, terms, True)
+            measure_flow(model, model.arc, flow, count, terms, True)
         else:
             terms.violation = math.inf
 

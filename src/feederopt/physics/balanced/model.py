@@ -1,16 +1,20 @@
 """What the balanced kernels know of a network."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from feederopt.model.controls import Control
 from feederopt.model.errors import Problem, TooManyLoops
 from feederopt.model.graph import RootedTree
 from feederopt.physics.arrays import BASE_KVA, NODE, Limits, Numbers, arc_array, find_exits, node_array
+from feederopt.physics.balanced.steppers import NO_STEPPERS, Steppers, build_steppers
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.interface import Devices, Points, Targets
 from feederopt.physics.jit import Records, by_reference
+from feederopt.physics.stepping import ROUNDS
 from feederopt.physics.topology import ROOT, Topology
 
 TOLERANCE_PU = 1e-8
@@ -45,6 +49,7 @@ class BalancedModel(NamedTuple):
     loop_admittance: NDArray[np.complex128]
     devices: Devices | None
     targets: Targets
+    steppers: Steppers
     all_points: Points  # none for the loads in `node` alone. One type for both spares compiling twice
     voltage_dependent: bool
     holding: bool
@@ -60,11 +65,17 @@ class BalancedModel(NamedTuple):
 
     @property
     def slowness(self) -> int:
-        return 1 + self.voltage_dependent + 2 * bool(len(self.cuts) or self.holding)
+        per_flow = 1 + self.voltage_dependent + 2 * bool(len(self.cuts) or self.holding)
+        return per_flow * (ROUNDS if len(self.steppers.controls) else 1)
 
 
 def build_model(
-    topology: Topology, limits: Limits, data: ReliabilityData, devices: Devices | None, targets: Targets
+    topology: Topology,
+    limits: Limits,
+    data: ReliabilityData,
+    devices: Devices | None,
+    targets: Targets,
+    controls: Sequence[Control] | None,
 ) -> BalancedModel:
     cuts = np.ascontiguousarray(topology.cuts, np.uint32)
     if len(cuts) > MOST_FIXED_LOOPS:
@@ -88,12 +99,15 @@ def build_model(
         else np.zeros((0, 0), complex),
         devices=devices,
         targets=targets,
+        steppers=NO_STEPPERS if controls is None else build_steppers(topology, controls),
         all_points=NO_POINTS,
         voltage_dependent=voltage_dependent,
         holding=holding,
         rated=bool(arc["per_current2"].any() or arc["per_power2"].any()),
         failing=bool(arc["failure_rate"].any()),
-        boundable=not (voltage_dependent or holding or len(topology.cuts)) and is_passive,
+        boundable=not (voltage_dependent or holding or len(topology.cuts))
+        and is_passive
+        and controls is None,
         tolerance_pu=TOLERANCE_PU,
     )
 

@@ -1,6 +1,9 @@
 """Registers the balanced physics, and builds its model."""
 
-from feederopt.model.network import Flags, Floats
+from collections.abc import Sequence
+
+from feederopt.model.controls import Control
+from feederopt.model.network import Flags, Floats, Indices
 from feederopt.physics.arrays import Limits
 from feederopt.physics.balanced.addition import BalancedAddition
 from feederopt.physics.balanced.kernels import bound_layout, drawn_at_position, measure_layout, new_flow
@@ -20,6 +23,7 @@ from feederopt.physics.interface import (
     new_flow_solver,
     new_workspace,
     solve_rows,
+    with_places,
     with_points,
 )
 from feederopt.physics.load_rows import LoadRows
@@ -41,9 +45,20 @@ def _with_points(
     return model._replace(all_points=Points(loads.nodes(model.node, factors), weight, is_limited))
 
 
+@with_places.register
+def _with_places(model: BalancedModel, places: Indices) -> BalancedModel:
+    return model._replace(steppers=model.steppers._replace(start=places))
+
+
 def balanced_model(
-    topology: Topology, limits: Limits, data: ReliabilityData, devices: Devices | None, targets: Targets
+    topology: Topology,
+    limits: Limits,
+    data: ReliabilityData,
+    devices: Devices | None,
+    targets: Targets,
+    controls: Sequence[Control] | None = None,
 ) -> BalancedModel:
-    model = build_model(topology, limits, data, devices, targets)
+    """Without `controls` it does not step. With none in them it does, but only when told to."""
+    model = build_model(topology, limits, data, devices, targets, controls)
     sweeps_can_fail = len(model.cuts) or model.holding or topology.network.loads.vary_with_voltage
     return with_newton(model) if sweeps_can_fail else model

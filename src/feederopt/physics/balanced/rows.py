@@ -15,19 +15,23 @@ from feederopt.physics.arrays import BASE_KVA
 from feederopt.physics.balanced.flow import Flow
 from feederopt.physics.balanced.measure import measure_flow, squared
 from feederopt.physics.balanced.model import BalancedModel
+from feederopt.physics.balanced.settling import solve_and_settle
 from feederopt.physics.balanced.state import BalancedSolver
-from feederopt.physics.balanced.sweep import MOST_SWEEPS, MOST_SWEEPS_BEFORE_NEWTON, solve
+from feederopt.physics.balanced.sweep import MOST_SWEEPS, MOST_SWEEPS_BEFORE_NEWTON
 from feederopt.physics.interface import (
     DEVIATION_KV,
     HIGHEST_UNBALANCE,
+    HUNTING,
     LOADING,
     LOSS_KW,
     MAX_VOLTAGE,
     MIN_VOLTAGE,
+    ROW_FIGURES,
     VIOLATION,
 )
 from feederopt.physics.jit import Records, by_reference, inline, inner, kernel
 from feederopt.physics.load_rows import LoadRows
+from feederopt.physics.stepping import is_any_hunting
 from feederopt.physics.terms import LIMIT_TOLERANCE, TERMS
 
 LANES = 32
@@ -62,17 +66,21 @@ def new_lanes(model: BalancedModel) -> Lanes:
 
 
 def solve_balanced_rows(model: BalancedModel, closed: Flags, loads: LoadRows) -> Floats:
-    solver, figures = BalancedSolver(model), np.full((HIGHEST_UNBALANCE, loads.factors.shape[1]), np.inf)
+    solver, steps = BalancedSolver(model), len(model.steppers.start) > 0
+    figures = np.full((len(ROW_FIGURES), loads.factors.shape[1]), np.inf)
+    figures[HUNTING] = 0.0
     solver.radial(closed)
-    if not model.holding:  # the lanes do not hold voltages
-        _solve_in_lanes(model, solver.flow, new_lanes(model), loads.shares, loads.factors, figures)
-    unsolved = np.flatnonzero((figures[VIOLATION] == np.inf) & bool(model.newton))
+    if not (model.holding or steps):  # the lanes neither hold voltages nor move taps
+        of_lanes = figures[:HIGHEST_UNBALANCE]
+        _solve_in_lanes(model, solver.flow, new_lanes(model), loads.shares, loads.factors, of_lanes)
+    unsolved = np.flatnonzero((figures[VIOLATION] == np.inf) & bool(model.newton or steps))
     for first in range(0, len(unsolved), LANES):
         rows = unsolved[first : first + LANES]
         singly, nodes = np.zeros((len(figures), len(rows))), loads.nodes(model.node, loads.factors[:, rows])
         _solve_singly(model, solver.flow, nodes, np.zeros(1, TERMS), singly)
         figures[:, rows] = singly
-    return np.vstack([figures, np.where(figures[VIOLATION] < np.inf, 0.0, np.inf)])  # no unbalance
+    figures[HIGHEST_UNBALANCE] = np.where(figures[VIOLATION] < np.inf, 0.0, np.inf)
+    return figures
 
 
 @kernel
@@ -113,11 +121,12 @@ def _solve_singly(model: BalancedModel, flow: Flow, nodes: Records, terms: Recor
     """The same figures for rows that the lanes cannot solve. `nodes` holds the loads of each."""
     count, own = len(model.node), terms[0]
     for row in range(len(nodes)):
-        if not solve(model, nodes[row], flow, count):
-            for figure in range(len(out)):
+        if not solve_and_settle(model, nodes[row], flow, count):
+            for figure in range(HUNTING):
                 out[figure, row] = math.inf
             continue
-        measure_flow(model, flow, count, own, False)
+        measure_flow(model, flow.stepped_arcs if flow.settle_address else model.arc, flow, count, own, False)
+        out[HUNTING, row] = is_any_hunting(flow.stepping.wishes)
         lowest2, highest2 = math.inf, 0.0
         for position in range(1, count):
             if model.node[flow.node[position]].vn_kv:

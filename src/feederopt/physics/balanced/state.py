@@ -17,6 +17,7 @@ from feederopt.physics.balanced.sweep import find_phasors
 from feederopt.physics.interface import ARC_STATE, State
 from feederopt.physics.jit import Records, kernel
 from feederopt.physics.layout import lay_out
+from feederopt.physics.stepping import hunting_steppers
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import ROOT
 
@@ -71,12 +72,13 @@ class BalancedSolver:
                 feeder_start=np.array([0, len(exits)], np.uint32),
                 cuts=np.r_[self._model.cuts, np.array([[spare, head]], np.uint32)],
                 loop_admittance=admittance_of(loops, model.arc),
+                steppers=model.steppers._replace(are_held=True),
             )
             state = self._solve(looped, closed, self._arcs, 0, 1)[0]
             if state.converged or model.newton:
                 return state
             self._spare = with_newton(model)
-            self.flow = new_flow(self._spare)
+            self.flow = new_flow(self._spare)._replace(stepping=self.flow.stepping)
             return self._solve(looped._replace(newton=self._spare.newton), closed, self._arcs, 0, 1)[0]
         finally:
             model.next_exit[before], model.next_exit[arc ^ 1], model.arc["head"][arc] = arc ^ 1, after, head
@@ -92,7 +94,10 @@ class BalancedSolver:
         terms = np.zeros(1, TERMS)
         count = _solve_state(model, self.flow, closed, first_feeder, end_feeder, terms, arcs)
         outwards = self.flow.arc[1:count].astype(np.int64)
-        return State(terms[0], arcs, np.concatenate([outwards, outwards ^ 1])), count
+        state, stepping = State(terms[0], arcs, np.concatenate([outwards, outwards ^ 1])), self.flow.stepping
+        if len(stepping.place):
+            state = state._replace(places=stepping.place.copy(), hunting=hunting_steppers(stepping))
+        return state, count
 
 
 @kernel
@@ -109,11 +114,12 @@ def _solve_state(
     measure_layout(model, flow, closed, count, terms[0])
     if terms[0].violation == math.inf:
         return count
-    find_phasors(model, flow, count, False)
+    own_arcs = flow.stepped_arcs if flow.settle_address else model.arc
+    find_phasors(own_arcs, flow, count, False)
     for position in range(1, count):
         head, tail = arcs[flow.arc[position]], arcs[flow.arc[position] ^ 1]
-        sent, delivered = end_powers(model, flow, position)
+        sent, delivered = end_powers(model, own_arcs, flow, position)
         tail.power, head.power = sent, -delivered
         tail.phasor, head.phasor = flow.phasor[flow.parent[position]], flow.phasor[position]
-        tail.loading = head.loading = math.sqrt(squared_loading(model, flow, position, False))
+        tail.loading = head.loading = math.sqrt(squared_loading(model, own_arcs, flow, position, False))
     return count

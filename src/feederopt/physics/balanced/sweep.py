@@ -25,10 +25,10 @@ _solve_by_newton = by_address(solve_by_newton)
 
 
 @inline
-def prepare(model: BalancedModel, nodes: Records, flow: Flow, count: int) -> None:
+def prepare(model: BalancedModel, nodes: Records, arcs: Records, flow: Flow, count: int) -> None:
     """Copy a layout's data into position order, and start from nominal voltage."""
     for position in range(1, count):
-        arc, node = model.arc[flow.arc[position]], nodes[flow.node[position]]
+        arc, node = arcs[flow.arc[position]], nodes[flow.node[position]]
         flow.r[position] = arc.r
         flow.x[position] = arc.x
         flow.gain2[position] = arc.gain * arc.gain
@@ -42,32 +42,34 @@ def prepare(model: BalancedModel, nodes: Records, flow: Flow, count: int) -> Non
             arc_number = flow.arc[position]
             node = nodes[flow.node[position]]
             flow.current_power[position] = node.current_power
-            flow.shunt_power[position] = node.impedance_power + model.arc[arc_number].shunt_power
-            flow.shunt_power[flow.parent[position]] += model.arc[arc_number ^ 1].shunt_power
+            flow.shunt_power[position] = node.impedance_power + arcs[arc_number].shunt_power
+            flow.shunt_power[flow.parent[position]] += arcs[arc_number ^ 1].shunt_power
     if len(model.cuts):
-        _guess_cut_flows(model, flow, count)
+        _guess_cut_flows(model, arcs, flow, count)
 
 
 @inline
-def solve(model: BalancedModel, nodes: Records, flow: Flow, count: int) -> bool:
-    """Solve a layout with these loads. False means that it has no solution."""
-    prepare(model, nodes, flow, count)
+def solve(model: BalancedModel, nodes: Records, arcs: Records, flow: Flow, count: int) -> bool:
+    """Solve a layout with these loads and arcs. False means that it has no solution."""
+    prepare(model, nodes, arcs, flow, count)
     if model.holding:
         for position in range(1, count):
             flow.control[position].held_voltage2 = model.holder[flow.node[position]].voltage2
     while True:
-        is_solved = _sweep_until_settled(model, flow, count) or _hand_to_newton(model, nodes, flow, count)
+        is_solved = _sweep_until_settled(model, arcs, flow, count) or _hand_to_newton(
+            model, nodes, arcs, flow, count
+        )
         if not (model.holding and _limit_generators(model, nodes, flow, count)):
             return is_solved
 
 
 @inline
-def _hand_to_newton(model: BalancedModel, nodes: Records, flow: Flow, count: int) -> bool:
+def _hand_to_newton(model: BalancedModel, nodes: Records, arcs: Records, flow: Flow, count: int) -> bool:
     for position in range(1, count if model.holding else 0):
         if flow.control[position].held_voltage2:  # forget where the sweeps had taken it
             flow.load_q[position] = nodes[flow.node[position]].power.imag
     return model.newton != 0 and _solve_by_newton(
-        model.newton, (model.arc, model.cuts, flow, count, model.tolerance_pu)
+        model.newton, (arcs, model.cuts, flow, count, model.tolerance_pu)
     )
 
 
@@ -85,7 +87,7 @@ def _limit_generators(model: BalancedModel, nodes: Records, flow: Flow, count: i
 
 
 @inline
-def _sweep_until_settled(model: BalancedModel, flow: Flow, count: int) -> bool:
+def _sweep_until_settled(model: BalancedModel, arcs: Records, flow: Flow, count: int) -> bool:
     for sweep in range(MOST_SWEEPS_BEFORE_NEWTON if model.newton else MOST_SWEEPS):
         _draw_constant_loads(flow, count)
         _draw_varying_loads(model, flow, count)
@@ -97,7 +99,7 @@ def _sweep_until_settled(model: BalancedModel, flow: Flow, count: int) -> bool:
         if collapsed:
             return False
         if len(model.cuts):
-            find_phasors(model, flow, count, True)
+            find_phasors(arcs, flow, count, True)
             moved |= _close_cuts(model, flow, count, False) > model.tolerance_pu
         if model.holding:
             moved |= _hold_voltages(model, flow, count) > model.tolerance_pu
@@ -131,13 +133,13 @@ def solve_without_losses(flow: Flow, count: int) -> bool:
 
 
 @inner
-def find_phasors(model: BalancedModel, flow: Flow, count: int, for_cuts_alone: bool) -> None:
+def find_phasors(arcs: Records, flow: Flow, count: int, for_cuts_alone: bool) -> None:
     """Recover the complex voltages from a solved flow."""
     flow.phasor[0] = 1.0
     for position in range(1, count):
         if for_cuts_alone and not flow.control[position].leads_to_cut:
             continue
-        arc = model.arc[flow.arc[position]]
+        arc = arcs[flow.arc[position]]
         voltage2 = flow.voltage2[position]
         # The sending voltage times the conjugate of the receiving one.
         across = voltage2 + complex(arc.r, arc.x) * complex(flow.p[position], -flow.q[position])
@@ -234,7 +236,7 @@ def _find_currents(flow: Flow, count: int) -> None:
 
 
 @inner
-def _guess_cut_flows(model: BalancedModel, flow: Flow, count: int) -> None:
+def _guess_cut_flows(model: BalancedModel, arcs: Records, flow: Flow, count: int) -> None:
     """Share the load between the sides of each loop, to first order. A weak side could not carry it all."""
     for position in range(count):
         flow.position[flow.node[position]], flow.control[position].leads_to_cut = position, False
@@ -252,9 +254,7 @@ def _guess_cut_flows(model: BalancedModel, flow: Flow, count: int) -> None:
     for position in range(1, count):
         if flow.control[position].leads_to_cut:
             drop = complex(flow.r[position], flow.x[position]) * complex(flow.p[position], -flow.q[position])
-            flow.phasor[position] = (
-                flow.phasor[flow.parent[position]] * model.arc[flow.arc[position]].gain - drop
-            )
+            flow.phasor[position] = flow.phasor[flow.parent[position]] * arcs[flow.arc[position]].gain - drop
     _close_cuts(model, flow, count, True)
 
 

@@ -58,6 +58,13 @@ def build_matrix(
 @inner
 def refactor(matrix: Matrix, values: Complexes, closed: Flags) -> None:
     """Bring a copy of the settled values to the factors of one configuration."""
+    restamp(matrix, values, closed)
+    eliminate(matrix.pattern, values, matrix.varying_columns)
+
+
+@inline
+def restamp(matrix: Matrix, values: Complexes, closed: Flags) -> None:
+    """The same, with the varying columns still to be eliminated."""
     pattern, settled = matrix.pattern, matrix.settled
     lower, upper = _offsets(pattern)
     for column in matrix.varying_columns:
@@ -71,7 +78,6 @@ def refactor(matrix: Matrix, values: Complexes, closed: Flags) -> None:
             for stamp in range(first, span.end):
                 values[matrix.stamps[stamp].index] += matrix.stamps[stamp].change
         first = span.end
-    eliminate(pattern, values, matrix.varying_columns)
 
 
 @kernel

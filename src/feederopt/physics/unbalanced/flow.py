@@ -14,6 +14,7 @@ from feederopt.physics.arrays import Numbers
 from feederopt.physics.jit import Records, by_reference, inline, inner
 from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
+from feederopt.physics.stepping import Stepping, new_stepping
 from feederopt.physics.terms import TERMS
 from feederopt.physics.unbalanced.complexes import squared
 from feederopt.physics.unbalanced.factors import solve_active, solve_passive
@@ -40,7 +41,9 @@ class Phasors(NamedTuple):
     voltage_pu: Floats
     unbalance: Floats
     current_a: Complexes
+    stepped_a: Complexes  # the part of it that comes from moved taps and capacitors
     point_terms: Records
+    stepping: Stepping
 
 
 @by_reference
@@ -59,6 +62,7 @@ class Flow(NamedTuple):
     links: Indices
     phasors: Phasors
     measure_address: int  # of the compiled power flow, in this process
+    settle_address: int  # the same, and zero unless the model steps
 
 
 def empty_flow(model: UnbalancedModel) -> Flow:
@@ -71,6 +75,7 @@ def empty_flow(model: UnbalancedModel) -> Flow:
         position=position,
         **outage_arrays(model, size),
         measure_address=0,
+        settle_address=0,
         phasors=Phasors(
             factors=model.matrix.settled.copy(),
             volts=np.zeros(len(model.slots) + 1, complex),
@@ -81,7 +86,9 @@ def empty_flow(model: UnbalancedModel) -> Flow:
             voltage_pu=np.zeros(len(meters.voltage)),
             unbalance=np.zeros(len(meters.unbalance)),
             current_a=np.zeros(len(meters.current), complex),
+            stepped_a=np.zeros(len(meters.current), complex),
             point_terms=np.zeros(1, TERMS),
+            stepping=new_stepping(model.steppers.start, model.steppers.stepper_of_wish),
         ),
     )
 

@@ -10,9 +10,10 @@ from feederopt.physics.layout import is_laid_out
 from feederopt.physics.reliability.indices import measure_reliability
 from feederopt.physics.terms import TERMS, clear
 from feederopt.physics.unbalanced.factors import refactor
-from feederopt.physics.unbalanced.flow import Flow, empty_flow, solve_point, start_afresh
+from feederopt.physics.unbalanced.flow import Flow, empty_flow, start_afresh
 from feederopt.physics.unbalanced.measure import read_meters
 from feederopt.physics.unbalanced.model import UnbalancedModel
+from feederopt.physics.unbalanced.settling import settle, solve_and_settle
 from feederopt.physics.unbalanced.supply import spread_supply
 
 
@@ -23,6 +24,8 @@ def measure_layout(model: UnbalancedModel, flow: Flow, closed: Flags, count: int
 
 def new_flow(model: UnbalancedModel) -> Flow:
     flow = empty_flow(model)
+    if len(model.steppers.start):
+        flow = flow._replace(settle_address=address_of(settle, model, flow.phasors, np.zeros(0, bool), 0))
     examples = (model, flow, np.zeros(0, bool), 0, np.zeros(1, TERMS)[0])
     return flow._replace(measure_address=address_of(_measure, *examples))
 
@@ -39,7 +42,7 @@ def _measure(model: UnbalancedModel, flow: Flow, closed: Flags, count: int, term
     for point in range(len(demand.weight)):
         if not (demand.is_limited[point] or demand.weight[point] > 0.0):
             continue
-        if not solve_point(model, phasors, point):
+        if not solve_and_settle(model, flow, closed, point):
             terms.violation = math.inf
             return False
         read_meters(model.meters, phasors, closed, own)
@@ -78,7 +81,8 @@ def switch_to(model: UnbalancedModel, flow: Flow, closed: Flags, count: int) -> 
             needed = model.needed[number]
             if not phasors.live[needed.group] and is_laid_out(flow, count, needed.node):
                 return False
-    refactor(model.matrix, phasors.factors, closed)
+    if not flow.settle_address:  # which does so for each place that it tries
+        refactor(model.matrix, phasors.factors, closed)
     start_afresh(model, phasors)
     return True
 

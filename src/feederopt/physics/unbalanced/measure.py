@@ -19,7 +19,7 @@ def read_meters(meters: Meters, phasors: Phasors, closed: Flags, terms: Record) 
     clear(terms)
     _read_voltages(meters, phasors, terms)
     _read_unbalance(meters, phasors, terms)
-    _find_currents(meters, phasors, closed)
+    find_currents(meters, phasors, closed)
     _read_currents(meters, phasors, terms)
 
 
@@ -53,9 +53,9 @@ def _read_unbalance(meters: Meters, phasors: Phasors, terms: Record) -> None:
 
 
 @inline
-def _find_currents(meters: Meters, phasors: Phasors, closed: Flags) -> None:
+def find_currents(meters: Meters, phasors: Phasors, closed: Flags) -> None:
     for number in range(len(meters.current)):
-        phasors.current_a[number] = 0.0
+        phasors.current_a[number] = phasors.stepped_a[number]
     first = np.uint32(0)
     for number in range(len(meters.term_spans)):
         span = meters.term_spans[number]

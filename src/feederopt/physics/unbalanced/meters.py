@@ -50,7 +50,12 @@ class Meters(NamedTuple):
 
 
 def build_meters(
-    network: Network, wiring: Wiring, slot: Indices, group: Indices, edge_of_port: Indices
+    network: Network,
+    wiring: Wiring,
+    slot: Indices,
+    group: Indices,
+    edge_of_port: Indices,
+    sensed_ports: Indices,
 ) -> Meters:
     """Without limits. `slot` is by conductor, with that of the ground at the end."""
     conductors, ports, admittances = wiring.conductors, wiring.ports, wiring.admittances
@@ -72,6 +77,7 @@ def build_meters(
 
     carries_power = (ports.conductor != GROUND) & (ports.counts_loss | (ports.line != NO_LINE))
     measured = carries_power | ~np.isnan(ports.rating_a)
+    measured[sensed_ports] = True
     current = np.zeros(measured.sum(), AMMETER)
     current["slot"], current["counts_loss"] = slot[ports.conductor[measured]], ports.counts_loss[measured]
     current["port"], current["per_rating2"] = (

@@ -1,10 +1,12 @@
 """What the unbalanced kernels know of a network."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
+from feederopt.model.controls import Control
 from feederopt.model.errors import InputError, Problem, listing
 from feederopt.model.graph import edges_on_loops
 from feederopt.model.network import Flags, Floats, Indices, Network
@@ -13,12 +15,21 @@ from feederopt.physics.arrays import Limits, Numbers, arc_array, find_exits, nod
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.interface import Devices, Points, Targets
 from feederopt.physics.jit import Records, by_reference
+from feederopt.physics.stepping import ROUNDS
 from feederopt.physics.topology import Topology
 from feederopt.physics.unbalanced.elimination import Elimination, plan_elimination
 from feederopt.physics.unbalanced.factors import ALWAYS, NEVER_CLOSED, Matrix, build_matrix
 from feederopt.physics.unbalanced.legs import law_array, leg_array
 from feederopt.physics.unbalanced.meters import Meters, build_meters, limited
-from feederopt.physics.unbalanced.supply import Supply, build_supply, usable_conductors
+from feederopt.physics.unbalanced.steppers import (
+    NO_STEPPERS,
+    Numbering,
+    Steppers,
+    build_steppers,
+    sensed_ports,
+    stepped_ports,
+)
+from feederopt.physics.unbalanced.supply import SUPPLIED, Supply, build_supply, usable_conductors
 
 TOLERANCE_PU = 1e-8
 SLOWNESS = 5
@@ -69,6 +80,7 @@ class UnbalancedModel(NamedTuple):
     supply: Supply
     needed: Records  # the groups that must be live wherever their node is connected
     meters: Meters
+    steppers: Steppers
     conductors: Records  # these two only to give a state in the wiring's terms
     edge_of_port: Indices
     tolerance_pu: float = TOLERANCE_PU
@@ -80,7 +92,7 @@ class UnbalancedModel(NamedTuple):
 
     @property
     def slowness(self) -> int:
-        return SLOWNESS
+        return SLOWNESS * (ROUNDS if len(self.steppers.stepper_of_wish) else 1)
 
 
 def build_model(
@@ -89,15 +101,22 @@ def build_model(
     data: ReliabilityData,
     devices: Devices | None,
     targets: Targets,
+    controls: Sequence[Control] | None = None,
     for_additions: bool = False,
 ) -> UnbalancedModel:
-    """`for_additions` lets a load be added at any conductor later, which makes each power flow slower."""
+    """Without `controls` it does not step. With none in them it does, but only when told to.
+
+    `for_additions` lets a load be added at any conductor later, which makes each power flow slower.
+    """
     network = topology.network
     wiring = _wiring_of(network)
     conductors = wiring.conductors
     edge_of_line = _moving_edges(topology)
     edge_of_port = np.r_[edge_of_line, ALWAYS][wiring.ports.switched_by]
-    elimination = _plan(wiring, edge_of_port, network.name, for_additions)
+    port_varies = edge_of_port >= 0
+    if controls is not None:
+        port_varies[stepped_ports(network.regulation, wiring)] = True
+    elimination = _plan(wiring, port_varies, network.name, for_additions)
     slot = np.r_[elimination.slot, len(conductors.bus)]
     legs = leg_array(wiring, network.loads, slot)
     supply, group = build_supply(wiring, edge_of_line)
@@ -109,6 +128,8 @@ def build_model(
     arc["feeder"] = 0
     follows = np.zeros(len(legs), FOLLOWS)
     follows["load"] = wiring.legs.load
+    meters = build_meters(network, wiring, slot, group, edge_of_port, sensed_ports(controls or ()))
+    numbering = Numbering(slot, np.r_[group, SUPPLIED], edge_of_port, elimination.pattern, meters)
     return UnbalancedModel(
         node=node,
         arc=arc,
@@ -127,7 +148,10 @@ def build_model(
         demand=Demand(follows, np.ones((1, 1)), np.ones(1), np.ones(1, bool)),
         supply=supply,
         needed=_needed(group[in_use], topology.node_of_bus[conductors.bus[in_use]]),
-        meters=limited(build_meters(network, wiring, slot, group, edge_of_port), wiring, limits),
+        meters=limited(meters, wiring, limits),
+        steppers=NO_STEPPERS
+        if controls is None
+        else build_steppers(network.regulation, wiring, controls, numbering),
         conductors=np.array(
             np.rec.fromarrays(
                 [elimination.slot, group, topology.node_of_bus[conductors.bus], in_use, can_be_loaded],
@@ -165,7 +189,7 @@ def _moving_edges(topology: Topology) -> Indices:
     return edge[network.lines.leads]
 
 
-def _plan(wiring: Wiring, edge_of_port: Indices, name: str, for_additions: bool) -> Elimination:
+def _plan(wiring: Wiring, port_varies: Flags, name: str, for_additions: bool) -> Elimination:
     ports, legs, count = wiring.ports, wiring.legs, len(wiring.conductors.bus)
 
     def marked(conductors: Indices) -> Flags:
@@ -179,7 +203,7 @@ def _plan(wiring: Wiring, edge_of_port: Indices, name: str, for_additions: bool)
         first[above_ground],
         second[above_ground],
         is_loaded=marked(np.r_[legs.start, legs.end, ports.conductor[ports.source_a != 0]]) | for_additions,
-        is_switched=marked(ports.conductor[edge_of_port >= 0]),
+        is_switched=marked(ports.conductor[port_varies]),
         is_symmetric=_is_symmetric(wiring),
         name=name,
     )

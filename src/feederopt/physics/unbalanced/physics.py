@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from feederopt.model.network import Flags
+from feederopt.model.network import Flags, Indices
 from feederopt.physics import interface
 from feederopt.physics.arrays import Limits
 from feederopt.physics.failure_data import ReliabilityData
-from feederopt.physics.interface import Devices, Targets
 from feederopt.physics.topology import Topology
 from feederopt.physics.unbalanced.addition import UnbalancedAddition
 from feederopt.physics.unbalanced.kernels import (
@@ -20,16 +19,11 @@ from feederopt.physics.unbalanced.model import UnbalancedModel, build_model
 from feederopt.physics.unbalanced.rows import at_points, at_row, solve_unbalanced_rows
 from feederopt.physics.unbalanced.state import UnbalancedSolver
 
+unbalanced_model = build_model
 
-def unbalanced_model(
-    topology: Topology,
-    limits: Limits,
-    data: ReliabilityData,
-    devices: Devices | None,
-    targets: Targets,
-    for_additions: bool,
-) -> UnbalancedModel:
-    return build_model(topology, limits, data, devices, targets, for_additions)
+
+def _with_places(model: UnbalancedModel, places: Indices) -> UnbalancedModel:
+    return model._replace(steppers=model.steppers._replace(start=places))
 
 
 def _loadable_nodes(model: UnbalancedModel) -> Flags:
@@ -58,6 +52,7 @@ interface.new_workspace.register(UnbalancedModel, new_flow)
 interface.new_flow_solver.register(UnbalancedModel, UnbalancedSolver)
 interface.solve_rows.register(UnbalancedModel, solve_unbalanced_rows)
 interface.with_limits.register(UnbalancedModel, _with_limits)
+interface.with_places.register(UnbalancedModel, _with_places)
 interface.with_row.register(UnbalancedModel, at_row)
 interface.with_points.register(UnbalancedModel, at_points)
 interface.MEASURE.register(UnbalancedModel, measure_layout)

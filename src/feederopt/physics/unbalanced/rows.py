@@ -9,10 +9,12 @@ from feederopt.physics import interface
 from feederopt.physics.jit import kernel
 from feederopt.physics.layout import lay_out
 from feederopt.physics.load_rows import LoadRows
-from feederopt.physics.unbalanced.flow import Flow, solve_point, start_afresh
+from feederopt.physics.stepping import is_any_hunting
+from feederopt.physics.unbalanced.flow import Flow, start_afresh
 from feederopt.physics.unbalanced.kernels import new_flow, switch_to
 from feederopt.physics.unbalanced.measure import read_meters
 from feederopt.physics.unbalanced.model import Demand, UnbalancedModel
+from feederopt.physics.unbalanced.settling import solve_and_settle
 
 
 def at_points(
@@ -43,6 +45,7 @@ def solve_unbalanced_rows(model: UnbalancedModel, closed: Flags, loads: LoadRows
 
 def solve_points(model: UnbalancedModel, closed: Flags) -> Floats:
     figures = np.full((len(interface.ROW_FIGURES), len(model.demand.weight)), np.inf)
+    figures[interface.HUNTING] = 0.0
     _solve_rows(model, new_flow(model), closed, figures)
     return figures
 
@@ -55,7 +58,7 @@ def _solve_rows(model: UnbalancedModel, flow: Flow, closed: Flags, figures: Floa
     for row in range(figures.shape[1]):
         # Afresh, so that a row has the same figures here as on its own.
         start_afresh(model, phasors)
-        if not solve_point(model, phasors, row):
+        if not solve_and_settle(model, flow, closed, row):
             continue
         read_meters(model.meters, phasors, closed, terms)
         lowest, highest = math.inf, 0.0
@@ -69,3 +72,4 @@ def _solve_rows(model: UnbalancedModel, flow: Flow, closed: Flags, figures: Floa
         figures[interface.VIOLATION, row], figures[interface.LOADING, row] = terms.violation, terms.loading
         figures[interface.MIN_VOLTAGE, row], figures[interface.MAX_VOLTAGE, row] = lowest, highest
         figures[interface.HIGHEST_UNBALANCE, row] = terms.unbalance
+        figures[interface.HUNTING, row] = is_any_hunting(phasors.stepping.wishes)

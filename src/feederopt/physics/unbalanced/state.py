@@ -9,6 +9,7 @@ from feederopt.model.network import Flags, Floats
 from feederopt.physics.interface import ARC_STATE, PhaseState, State
 from feederopt.physics.jit import Records, kernel
 from feederopt.physics.layout import lay_out
+from feederopt.physics.stepping import hunting_steppers
 from feederopt.physics.terms import TERMS
 from feederopt.physics.unbalanced.flow import Flow
 from feederopt.physics.unbalanced.kernels import measure_layout, new_flow
@@ -22,28 +23,30 @@ class UnbalancedSolver:
         self._model, self.flow = model, new_flow(model)
 
     def radial(self, closed: Flags) -> State:
-        return self._solve(closed, closed)[0]
+        return self._solve(self._model, closed, closed)[0]
 
     def of_feeder(self, closed: Flags, feeder: int) -> tuple[State, int]:
         """There is only one, since all share the impedance of the source."""
-        return self._solve(closed, closed)
+        return self._solve(self._model, closed, closed)
 
     def with_loop(self, closed: Flags, tree: RootedTree, tie: int, feeders: Sequence[int]) -> State:
         """A loop is nothing special to an admittance matrix."""
         looped = closed.copy()
         looped[tie] = True
-        return self._solve(closed, looped)[0]
+        held = self._model._replace(steppers=self._model.steppers._replace(are_held=True))
+        return self._solve(held, closed, looped)[0]
 
     def voltages(self) -> tuple[Floats, Floats]:
         raise NotImplementedError
 
-    def _solve(self, laid_out: Flags, closed: Flags) -> tuple[State, int]:
+    def _solve(self, model: UnbalancedModel, laid_out: Flags, closed: Flags) -> tuple[State, int]:
         terms = np.zeros(1, TERMS)
-        count = _solve_state(self._model, self.flow, laid_out, closed, terms)
+        count = _solve_state(model, self.flow, laid_out, closed, terms)
         phases = self._phases(count, is_solved=bool(terms[0]["violation"] < np.inf))
-        return State(
-            terms[0], self._arcs(phases, closed), np.flatnonzero(np.repeat(closed, 2)), phases
-        ), count
+        state = State(terms[0], self._arcs(phases, closed), np.flatnonzero(np.repeat(closed, 2)), phases)
+        if len((stepping := self.flow.phasors.stepping).place):
+            state = state._replace(places=stepping.place.copy(), hunting=hunting_steppers(stepping))
+        return state, count
 
     def _phases(self, count: int, is_solved: bool) -> PhaseState:
         conductors, meters, phasors = self._model.conductors, self._model.meters, self.flow.phasors

@@ -13,6 +13,7 @@ from feederopt.report.pages.svg_map import element_data, svg_panel
 from feederopt.report.wording.analyses import feeder_and_line_tables
 from feederopt.report.wording.decision import gain_table
 from feederopt.report.wording.phases import phase_table
+from feederopt.report.wording.positions import positions_table
 from feederopt.report.wording.quantities import Rows
 from feederopt.report.wording.sequence import sequence_notes, sequence_table
 from feederopt.report.wording.states import settings_tables
@@ -48,6 +49,7 @@ def report_page(result: Result, reliability: Reliability | None) -> bytes:
         },
         chart_titles=CHART_TITLES,
         phases=phase_table(result),
+        positions=positions_table(result),
         sequence=sequence_table(result),
         sequence_notes=sequence_notes(result),
         gain_curve=gain_table(result),

@@ -9,12 +9,13 @@ from rich.table import Table
 from rich.text import Text
 
 from feederopt.model.errors import listing
+from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, Result
 from feederopt.report.terminal.text import labelled, plain, table
 from feederopt.report.wording.decision import comparison_table, gain_table, headline, verdict
-from feederopt.report.wording.places import describe_operation
+from feederopt.report.wording.positions import positions_table, shows_positions
 from feederopt.report.wording.quantities import quantity_rows
-from feederopt.report.wording.sequence import sequence_notes, step_outcome, step_remarks
+from feederopt.report.wording.sequence import sequence_notes, step_actions, step_outcome, step_remarks
 from feederopt.report.wording.states import describe_violation, limits_applied, objective_applied
 
 MOST_VIOLATIONS_OF_A_KIND = 5
@@ -29,6 +30,13 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
         *_settings(evaluation),
         *([table(("", "Value"), rows)] if rows else []),
         labelled("Open", listing(evaluation.open, MOST_OPERATIONS) or "none"),
+        *(
+            labelled(
+                kind.capitalize(), listing((f"{key} at {at:g}" for key, at in own.items()), MOST_OPERATIONS)
+            )
+            for kind in KINDS
+            if (own := getattr(evaluation, kind)) and shows_positions(evaluation)
+        ),
         *(
             _violations("Outside the limits", evaluation)
             if evaluation.violations
@@ -47,17 +55,21 @@ def result_view(result: Result) -> RenderableType:
         Text(verdict(result)),
         table(*comparison_table(result)),
     ]
-    if result.as_given and result.as_given.violations and result.operations:
+    if (positions := positions_table(result)).rows:
+        parts.append(table(positions.headers, positions.rows[:MOST_OPERATIONS], left=(4,)))
+        if hidden := len(positions.rows[MOST_OPERATIONS:]):
+            parts.append(Text(f"and {hidden:,} more, which --report, --export and --json list"))
+    if result.as_given and result.as_given.violations and result.sequence:
         parts += _violations("Outside the limits as given", result.as_given)
     if after.violations:
-        parts += _violations("Outside the limits" + " afterwards" * bool(result.operations), after)
+        parts += _violations("Outside the limits" + " afterwards" * bool(result.sequence), after)
     if result.sequence:
         parts += _sequence(result)
     if result.gain_curve and result.operations:
         parts.append(table(*gain_table(result), left=(3,)))
     parts += [
         labelled(
-            "Open" + " afterwards" * bool(result.operations), listing(after.open, MOST_OPERATIONS) or "none"
+            "Open" + " afterwards" * bool(result.sequence), listing(after.open, MOST_OPERATIONS) or "none"
         ),
         *_settings(after),
         labelled("Method", effort),
@@ -71,8 +83,8 @@ def _sequence(result: Result) -> Iterator[RenderableType]:
     steps.add_column(justify="right")
     steps.add_column(overflow="fold")
     for number, step in enumerate(result.sequence[:MOST_STEPS], start=1):
-        lines = [plain(describe_operation(each)) for each in step.operations[:MOST_OPERATIONS]]
-        if hidden := len(step.operations[MOST_OPERATIONS:]):
+        lines = [plain(text) for text in step_actions(step)[:MOST_OPERATIONS]]
+        if hidden := len(step_actions(step)[MOST_OPERATIONS:]):
             lines.append(Text(f"and {hidden:,} more"))
         remarks = [
             Text(step_outcome(step), "dim"),

@@ -2,8 +2,10 @@
 
 import math
 
+from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, GainPoint, Result
 from feederopt.report.wording.places import describe_place
+from feederopt.report.wording.positions import count_adjustments, describe_place_of
 from feederopt.report.wording.quantities import (
     OBJECTIVE_QUANTITIES,
     QUANTITIES,
@@ -24,25 +26,53 @@ def objective_quantity(result: Result) -> Quantity:
 def headline(result: Result) -> str:
     """The decision and its gain."""
     quantity, given, after = objective_quantity(result), result.as_given, result.after
-    count = f"{result.operations:,} switch operation{'s' * (result.operations != 1)}"
+    count, moves = (
+        f"{result.operations:,} switch operation{'s' * (result.operations != 1)}",
+        result.adjustments,
+    )
     if not after.converged:
         return "No configuration with a power flow was found."
-    if not result.operations:
+    if not result.sequence:
         today = f"{quantity.name}: {quantity.with_unit(after.objective_value)}."
         if after.feasible:
-            return f"Keep the switches as they are. {today}"
-        return f"The network is outside its limits, and no switching that was tried helps. {today}"
+            return f"Keep the switches{_and_adjusted(result)} as they are. {today}"
+        tried = "no switching or adjusting" if result.switching_alone else "no switching"
+        return f"The network is outside its limits, and {tried} that was tried helps. {today}"
     given_value = given.objective_value if given else None
     gain = f"{quantity.name}: {_span(quantity, given_value, after.objective_value)}."
     if result.objective != "loss":
         gain += f" Losses: {_span(QUANTITIES['loss_kw'], given.loss_kw if given else None, after.loss_kw)}."
+    gain += _by_switching_alone(result)
+    moved = " and ".join(count_adjustments(moves))
     if not after.feasible:
-        return f"Nothing within the limits was found. The least violating state takes {count}. {gain}"
+        takes = f"takes {count}" + f", and moves {moved}" * bool(moves)
+        return f"Nothing within the limits was found. The least violating state {takes}. {gain}"
+    deed = f"Make {count}" + f" and move {moved}" * bool(moves) if result.operations else f"Move {moved}"
+    ending = "s" * (result.operations + len(moves) == 1)
     if result.before is None:
-        return f"Make {count}, which leave{'s' * (result.operations == 1)} the network radial. {gain}"
+        return f"{deed}, which leave{ending} the network radial. {gain}"
     if result.before.violations:
-        return f"Make {count}, which bring{'s' * (result.operations == 1)} it within its limits. {gain}"
-    return f"Make {count}. {gain}"
+        return f"{deed}, which bring{ending} it within its limits. {gain}"
+    return f"{deed}. {gain}"
+
+
+def _and_adjusted(result: Result) -> str:
+    kinds = result.after.settings["adjust"].value
+    named = [kind for kind in KINDS if isinstance(kinds, list) and kind in kinds and result.switching_alone]
+    return "".join(f"{',' if kind != named[-1] else ' and'} {kind}" for kind in named)
+
+
+def _by_switching_alone(result: Result) -> str:
+    alone, given = result.switching_alone, result.as_given
+    if alone is None:
+        return ""
+    if not result.adjustments:
+        return " No tap or capacitor needs to move."
+    if not alone.feasible:
+        return " By switching alone, nothing within the limits was found."
+    change = _change(given.objective_value if given else None, alone.objective_value)
+    value = objective_quantity(result).with_unit(alone.objective_value)
+    return f" Switching alone would give {value}{f' ({change})' if change else ''}."
 
 
 def actions(result: Result) -> dict[str, list[str]]:
@@ -50,6 +80,7 @@ def actions(result: Result) -> dict[str, list[str]]:
         action.title(): [describe_place(each) for each in result.switching if each.action == action]
         for action in ("close", "open")
     }
+    named["Move"] = [describe_place_of(each) for each in result.adjustments]
     return {action: places for action, places in named.items() if places}
 
 
@@ -59,13 +90,21 @@ def compared_states(result: Result) -> dict[str, Evaluation]:
 
 
 def comparison_table(result: Result) -> Rows:
-    """The change is against the last state before the answer."""
-    states = compared_states(result)
+    """The change is against the last state that comes before the answer."""
+    *before, after = compared_states(result).items()
+    alone = (
+        [("Switching alone", result.switching_alone)] if result.switching_alone and result.adjustments else []
+    )
+    states = dict([*before, *alone, after])
     rows = [
-        [quantity.label, *map(quantity.text, values), _change(*values[-2:]) if len(values) > 1 else ""]
+        [
+            quantity.label,
+            *map(quantity.text, values),
+            _change(values[len(before) - 1], values[-1]) if before else "",
+        ]
         for quantity, values in quantity_rows(*states.values())
     ]
-    if not result.operations:
+    if not result.sequence:
         return Rows(["", "As it is"], [row[:2] for row in rows])
     return Rows(["", *states, "Change"], rows)
 
@@ -141,8 +180,12 @@ def verdict(result: Result) -> str:
         text = f"Optimal: proven that at most {most} more could be gained."
     elif _gap_tells_something(result) and (most := _most_left(result)):
         text += f" At most {most} more could be gained."
-    if result.radial_configurations == 1:
+    if result.radial_configurations == 1 and result.switching_alone and result.status == "optimal":
+        text = "Optimal: proven the best in the only radial configuration."
+    elif result.radial_configurations == 1 and not result.switching_alone:
         text = f"{result.status.capitalize()}: this is the only radial configuration."
+    if result.switching_alone and result.status in ("optimal", "infeasible"):
+        text = f"{text.removesuffix('.')}, at all positions of what may be adjusted."
     if result._has_left_out and result.status in ("optimal", "infeasible"):
         is_proven = result.status == "optimal"
         text = "Nothing is better" if is_proven else "Nothing meets the limits"

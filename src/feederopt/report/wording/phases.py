@@ -21,7 +21,7 @@ def by_phase(state: Evaluation, table: Literal["buses", "lines"], key: str) -> d
 
 
 def phase_table(result: Result) -> Rows:
-    states = compared_states(result) if result.operations else {"As it is": result.after}
+    states = compared_states(result) if result.sequence else {"As it is": result.after}
     figures: list[tuple[str, Literal["buses", "lines"], str, Any]] = [
         ("min_voltage_pu", "buses", "service_voltage_pu", min),
         ("max_voltage_pu", "buses", "service_voltage_pu", max),

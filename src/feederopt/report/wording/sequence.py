@@ -3,6 +3,7 @@
 from feederopt.model.errors import listing
 from feederopt.model.result import Result, Step
 from feederopt.report.wording.places import describe_operation
+from feederopt.report.wording.positions import describe_adjustment
 from feederopt.report.wording.quantities import QUANTITIES, Rows
 
 PLANNING_AID = "This sequence is a planning aid. It checks no protection settings and no fault levels."
@@ -13,7 +14,12 @@ _FLAGS = {
     "parallels_transformers": "parallels transformers",
     "overload": "overload while the loop is closed",
     "loop_not_solved": "the closed loop has no power flow",
+    "off_load": "an off-load tap changer: its transformer must be dead",
 }
+
+
+def step_actions(step: Step) -> list[str]:
+    return [*map(describe_operation, step.operations), *map(describe_adjustment, step.adjustments)]
 
 
 def step_outcome(step: Step) -> str:
@@ -39,7 +45,7 @@ def sequence_table(result: Result) -> Rows:
     rows = [
         {
             "Step": str(position),
-            "Switching": "\n".join(map(describe_operation, step.operations)),
+            "Switching": "\n".join(step_actions(step)),
             "Across (p.u.)": number(step.voltage_across_pu, 3),
             "Across (°)": number(step.angle_across_deg, 1),
             "Loop loading (%)": number(step.loop_max_loading_percent, 1),

@@ -39,7 +39,10 @@ def limits_applied(evaluation: Evaluation) -> str:
             parts.append(f"{template.format(f'{setting.value:g}')} ({setting.set_by})")
     if evaluation.settings["ease_limits"].value and "ease_limits" not in evaluation._idle:
         parts.append("eased where the start breaks them")
-    for key, word in (("lock", "locked switch"), ("outage", "outage of line")):
+    for key, word in (
+        ("lock", "locked" if evaluation.taps or evaluation.capacitors else "locked switch"),
+        ("outage", "outage of line"),
+    ):
         if isinstance(ids := evaluation.settings[key].value, list) and ids:
             parts.append(f"{word} {listing(ids)} ({evaluation.settings[key].set_by})")
     return ", ".join(parts)

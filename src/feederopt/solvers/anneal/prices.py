@@ -31,7 +31,8 @@ def can_estimate_excess(problem: SwitchingProblem) -> bool:
     """Do the estimates' currents and voltages come near those for which the limits hold?"""
     criteria = problem.criteria
     has_other_limits = min(criteria.max_saidi, criteria.max_saifi) < math.inf
-    return problem.point_count == 1 and not problem.topology.network.wiring and not has_other_limits
+    is_plain = not (problem.topology.network.wiring or problem.has_acting_controls)
+    return problem.point_count == 1 and is_plain and not has_other_limits
 
 
 class Pricer:

@@ -101,6 +101,8 @@ def beyond_bounds(problem: SwitchingProblem) -> str:
     objective, name = problem.criteria.objective, problem.settings.objective
     if not isinstance(problem.model, BalancedModel):
         return "unbalanced networks"
+    if problem.has_acting_controls:
+        return "controls that act"
     if objective in (objectives.BALANCE, objectives.UNBALANCE):
         return f"the objective {name}"
     if objective not in (objectives.LOSS, objectives.VOLTAGE) and problem.model.devices is not None:

@@ -1,0 +1,1 @@
+"""Choosing taps and capacitors together with the switches."""

@@ -1,0 +1,75 @@
+"""The full evaluation of configurations at many positions."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from feederopt.model.network import Flags, Indices
+from feederopt.physics.interface import Model, Workspace, new_workspace, with_places
+from feederopt.physics.jit import Records, kernel
+from feederopt.physics.terms import TERMS
+from feederopt.problem.criteria import Criteria, Score
+from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.scoring import score_all, score_at
+from feederopt.problem.units import Unit, places_of
+
+# Among equally good answers the fewest steps win, and then the fewest operations. So in a point's score, a
+# step counts as this many operations.
+OPERATIONS_PER_STEP = 1e7
+
+
+class Point(NamedTuple):
+    score: Score
+    ties: Indices
+    choice: Indices  # an option of each unit
+
+
+class PointScorer:
+    """The problem must step. One for each thread."""
+
+    def __init__(self, problem: SwitchingProblem, units: Sequence[Unit]) -> None:
+        self.problem, self.units, self.evaluations = problem, units, 0
+        self._given = problem.topology.network.regulation.places
+        self._start = self._given.copy()
+        self._model = with_places(problem.model, self._start)
+        self._flow, self._closed = new_workspace(self._model), np.ones(len(problem.topology.ends), bool)
+        self._first_option = np.cumsum([0, *(len(unit.steps) for unit in units)])[:-1]
+        self._steps = np.concatenate([unit.steps for unit in units])
+
+    def terms(self, ties: Indices, choices: Indices, places: Indices | None = None) -> Records:
+        """Of each row of `ties` under the first of `choices`, then under the second, and so on."""
+        terms = np.zeros(len(ties) * len(choices), TERMS)
+        places = places_of(self.units, self._given, choices) if places is None else places
+        rows, criteria = np.ascontiguousarray(ties, np.int64), self.problem.criteria
+        _score_places(self._model, criteria, self._flow, self._closed, rows, places, self._start, terms)
+        terms["operations"] += OPERATIONS_PER_STEP * np.repeat(self.steps(choices), len(ties))
+        self.evaluations += len(terms)
+        return terms
+
+    def steps(self, choices: Indices) -> Indices:
+        return np.asarray(self._steps[self._first_option + choices].sum(axis=-1))
+
+    def places(self, choice: Indices) -> Indices:
+        return np.asarray(places_of(self.units, self._given, choice[None])[0])
+
+    def point(self, ties: Indices, choice: Indices) -> Point:
+        return Point(score_at(self.terms(ties[None], choice[None]), 0), ties, choice)
+
+
+@kernel
+def _score_places(
+    model: Model,
+    criteria: Criteria,
+    flow: Workspace,
+    closed: Flags,
+    ties: Indices,
+    places: Indices,
+    start: Indices,
+    out: Records,
+) -> None:
+    """`start` is the array from which the model takes its places."""
+    for row in range(len(places)):
+        for stepper in range(len(start)):
+            start[stepper] = places[row, stepper]
+        score_all(model, criteria, flow, closed, ties, None, out[row * len(ties) : (row + 1) * len(ties)])

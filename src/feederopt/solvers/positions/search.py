@@ -1,0 +1,144 @@
+"""Switches and positions together, where there are too many to visit them all.
+
+The switches are searched at the best positions, and the positions at the best switches, until neither gains.
+Then each is kicked, and the other answers: a tap can often go one step higher only under other open points.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import islice
+
+import numpy as np
+
+from feederopt.metaheuristics import ALGORITHMS
+from feederopt.model.network import Indices
+from feederopt.problem.criteria import beats, clearly_below
+from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.scoring import score_at
+from feederopt.problem.units import Unit
+from feederopt.solvers.anneal.search import anneal
+from feederopt.solvers.choice import Request, exhaustive_seconds, search
+from feederopt.solvers.exhaustive.search import search_exhaustively
+from feederopt.solvers.positions.enumeration import enumerate_points
+from feederopt.solvers.positions.scoring import Point, PointScorer
+from feederopt.solvers.positions.tuning import Tuner
+from feederopt.solvers.run import Candidate, OutOfTime, Run
+from feederopt.solvers.tree import neighbours
+
+# Work is counted in nodes solved, of which a core does some twenty million a second.
+TUNING_WORK = 10_000_000
+BRIEF_SEARCH_WORK = 12_000_000
+QUICK_ENUMERATION_SECONDS = 0.05
+KICKS_PER_ROUND, EXCHANGES_PER_ROUND, MOST_ROUNDS = 4, 12, 8
+
+
+class JointSearch:
+    """`problem_at` gives the problem with the steppers at some places; `stepping` is the one that steps."""
+
+    def __init__(
+        self,
+        run: Run,
+        stepping: SwitchingProblem,
+        problem_at: Callable[[Indices], SwitchingProblem],
+        units: Sequence[Unit],
+    ) -> None:
+        self._run, self._problem_at = run, problem_at
+        with run.off_the_clock():
+            self.scorer = PointScorer(stepping, units)
+            self.best = self.scorer.point(
+                stepping.topology.start_ties, np.array([unit.given for unit in units])
+            )
+        self._tuner, self._searched = Tuner(self.scorer, run.check_time), set[bytes]()
+
+    def offer(self, point: Point) -> bool:
+        if is_better := beats(point.score, self.best.score):
+            self.best = point
+            self._run.best = Candidate(point.score, point.ties)
+        return is_better
+
+    def tune(self, ties: Indices, choice: Indices, most_work: int = TUNING_WORK) -> bool:
+        self.offer(point := self.scorer.point(ties, choice))
+        return self.offer(self._tuner.tuned(point, most_work))
+
+    def enumerate(self) -> None:
+        enumerate_points(self._run, self.scorer.problem, self.scorer.units, self.offer)
+
+    def improve(self, request: Request, is_brief: bool = False) -> None:
+        """The switches have been searched at the given positions already."""
+        if not len(self.best.ties):
+            return
+        if self.scorer.steps(self.best.choice) and not is_brief:
+            self._searched.add(self.best.choice.tobytes())
+            self.tune(self._switched(self.best, request, False), self.best.choice)
+        for _ in range(1 if is_brief else MOST_ROUNDS):
+            start = self.best
+            self._search_briefly_at(self.best, request)
+            if request.method not in ALGORITHMS:  # what they find is their own
+                self._kick_positions(request, 1 if is_brief else KICKS_PER_ROUND)
+                self._kick_switches()
+            self._run.report("positions", None)
+            if self.best is start:
+                return
+
+    def _search_briefly_at(self, point: Point, request: Request) -> bool:
+        if (key := point.choice.tobytes()) in self._searched:
+            return False
+        self._searched.add(key)
+        ties, before = self._switched(point, request, True), self.best
+        self.offer(self._tuner.descended(self.scorer.point(ties, point.choice)))
+        if self.best is not before:
+            self.tune(self.best.ties, self.best.choice)
+        return self.best is not before
+
+    def _kick_positions(self, request: Request, count: int) -> None:
+        fresh = (
+            kicked
+            for _, kicked in self._tuner.kicks(self.best)
+            if kicked.choice.tobytes() not in self._searched
+        )
+        for kicked in islice(fresh, count):
+            if self._search_briefly_at(kicked, request):
+                return
+
+    def _kick_switches(self) -> None:
+        """The exchanges that a limit forbids at these positions, or that come nearest to a gain."""
+        start, end = self.best, self._tuner.work + TUNING_WORK
+        batch = neighbours(self.scorer.problem.topology, start.ties)
+        if len(batch) * self.scorer.problem.work_per_state > 4 * TUNING_WORK:
+            return
+        terms = self.scorer.terms(batch, start.choice[None])
+        order = np.argsort(terms["violation" if start.score.violation else "value"], kind="stable")
+        # An exchange that only moves an open point along an unloaded stretch changes nothing.
+        rows = [
+            row
+            for row in order.tolist()
+            if terms["violation"][row] < np.inf
+            and any(
+                clearly_below(*sorted(pair))
+                for pair in zip(score_at(terms, row)[:2], start.score[:2], strict=True)
+            )
+        ]
+        for row in rows[:EXCHANGES_PER_ROUND]:
+            if self._tuner.work < end:
+                point = Point(score_at(terms, row), batch[row], start.choice)
+                self.offer(self._tuner.tuned(point, TUNING_WORK // EXCHANGES_PER_ROUND))
+
+    def _switched(self, point: Point, request: Request, is_brief: bool) -> Indices:
+        """The best open points at a point's positions."""
+        problem = self._problem_at(self.scorer.places(point.choice))
+        with self._run.off_the_clock():
+            inner = self._run.beside(problem)
+        inner.offer(Candidate(inner.scorer.score(point.ties), point.ties))
+        if not is_brief or request.method in ALGORITHMS:
+            search(inner, request)
+        else:
+            with inner.until_stopped():
+                if exhaustive_seconds(problem) <= QUICK_ENUMERATION_SECONDS:
+                    search_exhaustively(inner)
+                else:
+                    anneal(inner, request.seed, BRIEF_SEARCH_WORK)
+        self._run.evaluations += inner.evaluations
+        self._run.paused_s += inner.paused_s
+        if inner.stopped_by:
+            self.offer(self.scorer.point(inner.best.ties, point.choice))
+            raise KeyboardInterrupt if inner.stopped_by == "interrupt" else OutOfTime
+        return inner.best.ties
