@@ -91,7 +91,15 @@ def test_we_converge_wherever_runpp_does_and_to_the_same_figures(batch):
 
 def test_a_voltage_is_held_that_could_not_be_held_without_load():
     net = random_mesh(666)
-    assert feederopt.evaluate(net).loss_kw == pytest.approx(loss_kw(solve(net)), rel=1e-6)
+    state = feederopt.evaluate(net)
+    # From its own start, runpp ends at a collapsed voltage on some machines.
+    start = {
+        name: [bus[key] for bus in state.buses]
+        for name, key in (("init_vm_pu", "voltage_pu"), ("init_va_degree", "angle_deg"))
+    }
+    pp.runpp(net, numba=False, tolerance_mva=1e-9, **start)
+    assert state.loss_kw == pytest.approx(loss_kw(net), rel=1e-6)
+    assert state.min_voltage_pu > 0.9
 
 
 def test_the_cigre_high_voltage_grid_agrees_and_stays_as_it_is():

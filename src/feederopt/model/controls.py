@@ -106,6 +106,8 @@ class CapacitorControl(NamedTuple):
     override_pick: Pick = Pick.HIGHEST
     override_low_v: float = 0.0
     override_high_v: float = math.inf
+    # No step is on, but its breaker is closed. OpenDSS takes it for on until it has opened that.
+    seems_on: bool = False
 
 
 Control = VoltageControl | Regulator | CapacitorControl

@@ -7,6 +7,7 @@ from feederopt.model.freeing import could_close, freed_by, lines_on_loops, stuck
 from feederopt.model.network import Flags, Network
 from feederopt.model.study import Study, is_chosen
 from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.regulating import locked_switches
 
 
 def default_kinds(network: Network) -> list[str]:
@@ -32,7 +33,7 @@ def left_out_notes(given: Network, problem: SwitchingProblem) -> tuple[str, ...]
     study, switches, own_rows = problem.settings.study, given.switches, slice(len(given.switches))
     now = problem.topology.network
     operable = now.switches.operable[own_rows]
-    held = switches.chosen_by(study.lock, "switch", given.name)
+    held = locked_switches(given, study)
     held = given.ganged(held | given.lines.chosen_by(study.outage, "line", given.name)[switches.line])
     can_be_tie = lines_on_loops(now, could_close(now) & ~given.lines_opened_by(held & ~switches.closed))
     is_open = ~switches.closed & ~held & can_be_tie[switches.line]

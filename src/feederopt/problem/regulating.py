@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from feederopt.model.controls import Control
 from feederopt.model.errors import listing
-from feederopt.model.network import Network, label
+from feederopt.model.network import Flags, Network, label
 from feederopt.model.regulation import NOUNS, Regulation, Stepper
 from feederopt.model.study import Study
 
@@ -22,6 +22,11 @@ def steppers_named(network: Network, word: str) -> list[str]:
         if word in switches.name
         else [each.id for each in regulation.steppers if word and each.name == word]
     )
+
+
+def locked_switches(network: Network, study: Study) -> Flags:
+    words = [word for word in study.lock if not steppers_named(network, word)]
+    return network.switches.chosen_by(words, "switch", network.name, "lock")
 
 
 def regulated(network: Network, study: Study) -> Network:

@@ -9,13 +9,12 @@ from feederopt.model.errors import InputError, Problem, listing
 from feederopt.model.freeing import freed_by
 from feederopt.model.network import End, Network
 from feederopt.model.study import Study, is_chosen
-from feederopt.problem.regulating import regulated, steppers_named
+from feederopt.problem.regulating import locked_switches, regulated
 
 
 def restricted(network: Network, study: Study) -> Network:
     switches, lines = network.switches, network.lines
-    of_switches = [word for word in study.lock if not steppers_named(network, word)]
-    locked = network.ganged(switches.chosen_by(of_switches, "switch", network.name, "lock"))
+    locked = network.ganged(locked_switches(network, study))
     out = network.failing_together(lines.chosen_by(study.outage, "line", network.name, "outage"))
     if both := switches.named(locked & switches.closed & out[switches.line]):
         cause = f"switch {listing(both)} is locked closed on a line that is out"

@@ -166,7 +166,7 @@ class Timeline:
             hours_outside_limits=float(hours[figures[VIOLATION] > 0].sum()),
             peak_time=labels[peak],
         )
-        evaluation = self._with_hunting(evaluation, ties, np.flatnonzero(figures[HUNTING]))
+        evaluation = self._with_hunting(evaluation, ties, np.flatnonzero(figures[HUNTING] == 1))
         if evaluation.loss_kw is None:
             return replace(evaluation, min_voltage_pu=None, max_voltage_pu=None)
         network, price = self.problem.topology.network, self.problem.settings.study.energy_price

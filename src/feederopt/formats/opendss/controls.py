@@ -201,6 +201,7 @@ class ControlReader:
             override_pick=_PICKS.get(text["ptphase"], Pick.HIGHEST),
             override_low_v=figure["vmin"] * pt_ratio,
             override_high_v=figure["vmax"] * pt_ratio,
+            seems_on=bool(capacitor.is_closed[0, 0]) and stepped.positions.as_read == 0,
         )
 
     def _monitored(self, name: str, terminal: int, quantity: Quantity) -> tuple[list[Probe], int]:

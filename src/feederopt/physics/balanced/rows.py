@@ -68,18 +68,17 @@ def new_lanes(model: BalancedModel) -> Lanes:
 def solve_balanced_rows(model: BalancedModel, closed: Flags, loads: LoadRows) -> Floats:
     solver, steps = BalancedSolver(model), len(model.steppers.start) > 0
     figures = np.full((len(ROW_FIGURES), loads.factors.shape[1]), np.inf)
-    figures[HUNTING] = 0.0
     solver.radial(closed)
     if not (model.holding or steps):  # the lanes neither hold voltages nor move taps
         of_lanes = figures[:HIGHEST_UNBALANCE]
         _solve_in_lanes(model, solver.flow, new_lanes(model), loads.shares, loads.factors, of_lanes)
+        figures[HIGHEST_UNBALANCE:] = np.where(figures[VIOLATION] < np.inf, 0.0, np.inf)
     unsolved = np.flatnonzero((figures[VIOLATION] == np.inf) & bool(model.newton or steps))
     for first in range(0, len(unsolved), LANES):
         rows = unsolved[first : first + LANES]
         singly, nodes = np.zeros((len(figures), len(rows))), loads.nodes(model.node, loads.factors[:, rows])
         _solve_singly(model, solver.flow, nodes, np.zeros(1, TERMS), singly)
         figures[:, rows] = singly
-    figures[HIGHEST_UNBALANCE] = np.where(figures[VIOLATION] < np.inf, 0.0, np.inf)
     return figures
 
 
@@ -122,7 +121,7 @@ def _solve_singly(model: BalancedModel, flow: Flow, nodes: Records, terms: Recor
     count, own = len(model.node), terms[0]
     for row in range(len(nodes)):
         if not solve_and_settle(model, nodes[row], flow, count):
-            for figure in range(HUNTING):
+            for figure in range(len(out)):
                 out[figure, row] = math.inf
             continue
         measure_flow(model, flow.stepped_arcs if flow.settle_address else model.arc, flow, count, own, False)

@@ -80,12 +80,13 @@ def wish_as_capacitor(steppers: Steppers, phasors: Phasors, control: Record, wis
     if not _is_live(steppers, phasors, control.sensed_first, control.sensed_end):
         return
     is_on = phasors.stepping.place[control.stepper] > 0
-    wants_on, wants_off = _against_settings(steppers, phasors, control, is_on)
+    seems_on = is_on or (control.seems_on and wish.moves == 0)
+    wants_on, wants_off = _against_settings(steppers, phasors, control, seems_on)
     if control.override_end > control.override_first:
         first, end = control.override_first, control.override_end
         volts = _picked(steppers, phasors, first, end, control.override_pick, False)
         wants_off |= volts > control.override_high_v
-        wants_on |= not is_on and volts < control.override_low_v
+        wants_on |= (wants_off or not seems_on) and volts < control.override_low_v
     if is_on and wants_off:
         wish.steps, wish.delay = -1, control.off_delay_s
     elif wants_on:

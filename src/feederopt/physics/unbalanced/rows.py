@@ -45,7 +45,6 @@ def solve_unbalanced_rows(model: UnbalancedModel, closed: Flags, loads: LoadRows
 
 def solve_points(model: UnbalancedModel, closed: Flags) -> Floats:
     figures = np.full((len(interface.ROW_FIGURES), len(model.demand.weight)), np.inf)
-    figures[interface.HUNTING] = 0.0
     _solve_rows(model, new_flow(model), closed, figures)
     return figures
 

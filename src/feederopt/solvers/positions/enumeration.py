@@ -40,7 +40,7 @@ def enumerate_points(
     size, count = max(1, NODES_PER_BATCH // problem.work_per_state), combinations(units)
 
     def batches() -> Iterator[tuple[Indices, range]]:
-        for ties in radial_configurations(problem, size, within_reach=True):
+        for ties in filter(len, radial_configurations(problem, size, within_reach=True)):
             at_a_time = max(1, size // len(ties))
             yield from (
                 (ties, range(first, min(first + at_a_time, count))) for first in range(0, count, at_a_time)
