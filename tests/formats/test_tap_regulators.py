@@ -100,3 +100,10 @@ def test_the_written_dataset_has_the_taps_and_the_shunt(tmp_path, suffix):
     assert {each.id for each in result.adjustments} == {"20", "21", "50"}
     assert [row["tap_pos"] for row in data["transformer"]] == list(result.after.taps.values())
     assert result.after.loss_kw == pytest.approx(loss_kw(solve(data)), rel=1e-6)
+
+
+def test_a_regulator_that_faces_the_source_is_named_and_does_not_act(tmp_path):
+    path = save(substation(regulator={"control_side": 0, "u_set": 100e3}), tmp_path / "net.json")
+    state = feederopt.evaluate(path, study=Study(controls="acting"))
+    assert state.taps["20"] == 0
+    assert any("regulator 60 (its control_side faces the source)" in note for note in state.notes)

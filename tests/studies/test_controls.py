@@ -139,7 +139,7 @@ def test_the_notes_say_which_controls_act(tmp_path):
         " ".join(run_json("evaluate", path, "--controls", mode)["notes"]) for mode in ("frozen", "acting")
     )
     assert "--controls acting lets them move" in frozen and "ConstControl" not in frozen
-    assert acting == "These controls are not modelled, and do not act: controller 1 (ConstControl)."
+    assert acting.endswith("do not act: controller 1 (ConstControl).") and "lets them move" not in acting
     assert "trafo:0 at 1" in run("evaluate", path, "--controls", "acting").stdout
     adjusted = feederopt.optimize(net, Study(controls="acting", adjust=["taps"]))
     assert adjusted.after.max_voltage_pu > 1.05

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csgraph, csr_array
 
 from feederopt.model.controls import VoltageControl
-from feederopt.model.network import Indices, Network
+from feederopt.model.network import Floats, Indices, Network
 from feederopt.model.regulation import LINE_COLUMNS, Positions, Regulation, Stepper
 from feederopt.model.wiring import Complexes
 
@@ -56,6 +56,16 @@ def ranked_from_sources(
     network: Network, steppers: Sequence[Stepper], controls: Sequence[VoltageControl]
 ) -> tuple[VoltageControl, ...]:
     """A tap changer waits for those that feed it in the given state, and shunts wait for all of them."""
+    depth, last = depths(network, steppers, controls), len(controls)
+    of_taps = {stepper.id for stepper in steppers if stepper.kind == "taps"}
+    return tuple(
+        control._replace(rank=int(min(depth[control.bus], last)) if control.stepper in of_taps else last + 1)
+        for control in controls
+    )
+
+
+def depths(network: Network, steppers: Sequence[Stepper], controls: Sequence[VoltageControl]) -> Floats:
+    """By bus: the regulated transformers on the way from a source, and a small fraction for each line."""
     lines, count = network.lines, len(network.buses)
     by_id = {stepper.id: stepper for stepper in steppers}
     is_regulated = np.zeros(len(lines), bool)
@@ -69,11 +79,7 @@ def ranked_from_sources(
     length = is_regulated[closed][first] + 0.1 / (len(lines) + 1)
     graph = csr_array((length, tuple(ends.T.astype(np.int32))), (count, count))
     sources = np.flatnonzero(network.buses.source)
-    depth = np.minimum(csgraph.dijkstra(graph, False, sources, min_only=True), len(controls))
-    return tuple(
-        control._replace(rank=int(depth[control.bus]) if by_id[control.stepper].kind == "taps" else count)
-        for control in controls
-    )
+    return np.asarray(csgraph.dijkstra(graph, False, sources, min_only=True))
 
 
 def with_regulation(network: Network, regulation: Regulation) -> Network:

@@ -39,7 +39,8 @@ def regulated(network: Network, study: Study) -> Network:
     acting = tuple(each for each in regulation.controls if is_acting and each.stepper not in locked | chosen)
     notes = [note for note in network.notes if not (is_acting and note in regulation.frozen_notes)]
     if is_acting and regulation.inert:
-        notes.append(f"These controls are not modelled, and do not act: {listing(regulation.inert, 5)}.")
+        names = listing(regulation.inert, 5)
+        notes.append(f"These controls are of another kind or lack usable settings, and do not act: {names}.")
     return replace(network, regulation=replace(regulation, controls=acting), notes=tuple(notes))
 
 

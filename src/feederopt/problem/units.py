@@ -36,14 +36,6 @@ def find_units(problem: SwitchingProblem) -> list[Unit]:
     return [unit for unit in units if len(unit.options) > 1]
 
 
-def places_of(units: Sequence[Unit], given: Indices, choices: Indices) -> Indices:
-    """A row of places for each row of options."""
-    places = np.tile(given, (len(choices), 1))
-    for column, unit in enumerate(units):
-        places[:, unit.rows] = unit.options[choices[:, column]]
-    return places
-
-
 def _in_parallel(network: Network) -> list[list[Stepper]]:
     """Transformers from one voltage level onto one busbar, and the same phases. Any other stands alone."""
     lines, steppers = network.lines, network.regulation.steppers

@@ -21,7 +21,7 @@ from feederopt.solvers.choice import AUTO_SECONDS, AUTO_SECONDS_TO_SETTLE, Reque
 from feederopt.solvers.exhaustive.counting import describe_count, log10_radial_configurations
 from feederopt.solvers.positions.enumeration import combinations, enumeration_seconds
 from feederopt.solvers.positions.scoring import OPERATIONS_PER_STEP, Point, PointScorer
-from feederopt.solvers.positions.search import TUNING_WORK, JointSearch
+from feederopt.solvers.positions.search import JointSearch
 from feederopt.solvers.run import Candidate, Run
 from feederopt.studies.gain_curve import operation_counts, with_gains
 from feederopt.studies.over_time import (
@@ -178,7 +178,7 @@ class Adjuster:
                 (allowed[-1].ties, allowed[-1].choice),
                 (allowed[-1].ties, self.best.choice),
             ):
-                joint.tune(ties, choice, TUNING_WORK // 10)
+                joint.tune(ties, choice)
             if is_quick:
                 joint.enumerate()
             elif count:

@@ -24,6 +24,8 @@ from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.over_time import search_over_time
 from feederopt.studies.setup import Setup, set_up_search
 
+USUAL_V_MAX_PU = 1.06
+
 
 class _Answer(NamedTuple):
     verdict: Verdict
@@ -62,6 +64,8 @@ def optimize_network(
     notes += verdict.notes + unused_seed(seed, verdict.method == "exhaustive" and not run.stopped_by)
     if not len(run.best.ties) and not setup.left_out and not units:
         notes += (_nothing_to_choose(setup),)
+    if any(step.adjustments for step in sequence) and (note := _default_limit_note(after)):
+        notes += (note,)
     if after.peak_time:
         notes += (
             f"Buses, lines and the sequence are shown at {after.peak_time}, the row with the highest losses.",
@@ -133,6 +137,17 @@ def _as_given(setup: Setup) -> Evaluation | None:
         return setup.as_given()
     except TooManyLoops:
         return None
+
+
+def _default_limit_note(after: Evaluation) -> str:
+    """Losses fall as the voltage rises, so the limit decides the taps. Nobody chose the default."""
+    limit = after.settings["v_max_pu"]
+    if limit.set_by != "default" or (after.max_voltage_pu or 0.0) < USUAL_V_MAX_PU:
+        return ""
+    return (
+        f"The positions take the voltage to {after.max_voltage_pu:.3f} p.u., which only the default limit of "
+        f"{limit.value} allows. Give your own with --v-max."
+    )
 
 
 def _nothing_to_choose(setup: Setup) -> str:

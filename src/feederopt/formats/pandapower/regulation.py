@@ -45,7 +45,7 @@ def read_regulation(net: Net, network: Network, branches: Branches) -> Regulatio
         if stepper is None or stepper.id in controls:
             inert.append(each.label)
         elif each.table in is_untyped and is_untyped[each.table][each.row]:
-            inert.append(f"{each.label}, whose transformer has no {TYPE_COLUMN}")
+            inert.append(f"{each.label} for want of a {TYPE_COLUMN}")
         else:
             controls[stepper.id] = as_control(net, each, stepper, levels.index(each.level))
     del net.problems[known:]  # what only a moving tap would need must not keep the file from being read

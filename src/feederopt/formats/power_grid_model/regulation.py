@@ -7,9 +7,15 @@ import numpy as np
 from feederopt.formats.power_grid_model.branches import THREE_WINDINGS
 from feederopt.formats.power_grid_model.dataset import Dataset, Table
 from feederopt.formats.power_grid_model.transformers import Taps, three_windings, two_windings
-from feederopt.formats.regulating import LETS_THEM_ACT, ranked_from_sources, switched_shunt, tap_changer
+from feederopt.formats.regulating import (
+    LETS_THEM_ACT,
+    depths,
+    ranked_from_sources,
+    switched_shunt,
+    tap_changer,
+)
 from feederopt.model.controls import VoltageControl
-from feederopt.model.network import Network
+from feederopt.model.network import Floats, Network
 from feederopt.model.regulation import LINE_COLUMNS, Positions, Regulation, Stepper, positions_between
 
 # Where a stepper's position is kept.
@@ -24,23 +30,33 @@ def read_regulation(dataset: Dataset, network: Network) -> Regulation:
     steppers = {
         stepper.id: stepper for name in _NODE_COLUMNS for stepper in _tap_changers(dataset, network, name)
     }
-    controls, inert = dict[str, VoltageControl](), []
-    for key, row in zip(dataset[_REGULATORS].ids, dataset[_REGULATORS].rows, strict=True):
-        if (regulator := dataset.draft(_REGULATORS, [row])).is_on()[0]:
-            control = _control(dataset, network, regulator, steppers)
-            if control is None or control.stepper in controls:
-                inert.append(f"{_REGULATORS} {key}")
-            else:
-                controls[control.stepper] = control
+    by_label = {
+        f"{_REGULATORS} {key}": _control(dataset, network, regulator, steppers)
+        for key, row in zip(dataset[_REGULATORS].ids, dataset[_REGULATORS].rows, strict=True)
+        if (regulator := dataset.draft(_REGULATORS, [row])).is_on()[0]
+    }
+    controls, inert, taps = dict[str, VoltageControl](), [], list(steppers.values())
+    depth = depths(network, taps, list(filter(None, by_label.values()))) if by_label else np.zeros(0)
+    for label, control in by_label.items():
+        if control is None or control.stepper in controls:
+            inert.append(label)
+        elif _faces_the_source(network, steppers[control.stepper], control.bus, depth):
+            inert.append(f"{label} (its control_side faces the source)")
+        else:
+            controls[control.stepper] = control
     frozen_note = f"{_FROZEN} {LETS_THEM_ACT}" if controls else _FROZEN
     return Regulation(
-        steppers=(*steppers.values(), *_shunts(dataset, network)),
-        controls=ranked_from_sources(network, list(steppers.values()), list(controls.values()))
-        if controls
-        else (),
-        frozen_notes=(frozen_note,) * bool(controls or inert),
+        steppers=(*taps, *_shunts(dataset, network)),
+        controls=ranked_from_sources(network, taps, list(controls.values())) if controls else (),
+        frozen_notes=(frozen_note,) * bool(by_label),
         inert=tuple(inert),
     )
+
+
+def _faces_the_source(network: Network, stepper: Stepper, bus: int, depth: Floats) -> bool:
+    """power-grid-model refuses such a regulator: its tap has no say in that voltage."""
+    ends = {*network.lines.from_bus[stepper.lines].tolist(), *network.lines.to_bus[stepper.lines].tolist()}
+    return bool(depth[bus] < depth[list(ends - {bus})].min(initial=np.inf))
 
 
 def _tap_changers(dataset: Dataset, network: Network, name: str) -> Iterator[Stepper]:

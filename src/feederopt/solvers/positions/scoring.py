@@ -12,7 +12,7 @@ from feederopt.physics.terms import TERMS
 from feederopt.problem.criteria import Criteria, Score
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import score_all, score_at
-from feederopt.problem.units import Unit, places_of
+from feederopt.problem.units import Unit
 
 # Among equally good answers the fewest steps win, and then the fewest operations. So in a point's score, a
 # step counts as this many operations.
@@ -36,11 +36,16 @@ class PointScorer:
         self._flow, self._closed = new_workspace(self._model), np.ones(len(problem.topology.ends), bool)
         self._first_option = np.cumsum([0, *(len(unit.steps) for unit in units)])[:-1]
         self._steps = np.concatenate([unit.steps for unit in units])
+        # By stepper that moves: its row, its unit, and where its places start in one long list.
+        columns = [column for unit in units for column in unit.options.T]
+        self._rows = np.concatenate([unit.rows for unit in units])
+        self._unit_of = np.repeat(np.arange(len(units)), [len(unit.rows) for unit in units])
+        self._first_place, self._all_places = np.cumsum([0, *map(len, columns)])[:-1], np.concatenate(columns)
 
-    def terms(self, ties: Indices, choices: Indices, places: Indices | None = None) -> Records:
+    def terms(self, ties: Indices, choices: Indices) -> Records:
         """Of each row of `ties` under the first of `choices`, then under the second, and so on."""
         terms = np.zeros(len(ties) * len(choices), TERMS)
-        places = places_of(self.units, self._given, choices) if places is None else places
+        places = self.places(choices)
         rows, criteria = np.ascontiguousarray(ties, np.int64), self.problem.criteria
         _score_places(self._model, criteria, self._flow, self._closed, rows, places, self._start, terms)
         terms["operations"] += OPERATIONS_PER_STEP * np.repeat(self.steps(choices), len(ties))
@@ -50,8 +55,11 @@ class PointScorer:
     def steps(self, choices: Indices) -> Indices:
         return np.asarray(self._steps[self._first_option + choices].sum(axis=-1))
 
-    def places(self, choice: Indices) -> Indices:
-        return np.asarray(places_of(self.units, self._given, choice[None])[0])
+    def places(self, choices: Indices) -> Indices:
+        """Of all steppers, for one choice or for each of several."""
+        places = np.tile(self._given, (*choices.shape[:-1], 1))
+        places[..., self._rows] = self._all_places[self._first_place + choices[..., self._unit_of]]
+        return places
 
     def point(self, ties: Indices, choice: Indices) -> Point:
         return Point(score_at(self.terms(ties[None], choice[None]), 0), ties, choice)

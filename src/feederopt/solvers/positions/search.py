@@ -2,6 +2,7 @@
 
 The switches are searched at the best positions, and the positions at the best switches, until neither gains.
 Then each is kicked, and the other answers: a tap can often go one step higher only under other open points.
+When that finds nothing, several units are shaken at once.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,10 +26,15 @@ from feederopt.solvers.run import Candidate, OutOfTime, Run
 from feederopt.solvers.tree import neighbours
 
 # Work is counted in nodes solved, of which a core does some twenty million a second.
-TUNING_WORK = 10_000_000
-BRIEF_SEARCH_WORK = 12_000_000
+# Each amount has a least, and grows with the network: by states solved, or by passes over all units.
+MOST_WORK, MOST_STATES, MOST_PASSES = 45_000_000, 4000, 200  # for all kicks and shakes
+TUNING_WORK, TUNING_PASSES = 2_000_000, 40
+BRIEF_SEARCH_WORK, BRIEF_SEARCH_STATES = 10_000_000, 400
+SHAKING_WORK = 6_000_000
+# Other open points rarely make up for a kick that loses at the present ones, so it gets less of a search.
+LOSING_KICK_SHARE = 0.2
 QUICK_ENUMERATION_SECONDS = 0.05
-KICKS_PER_ROUND, EXCHANGES_PER_ROUND, MOST_ROUNDS = 4, 12, 8
+KICKS_PER_ROUND, EXCHANGES_PER_ROUND, SHAKES_PER_UNIT = 4, 12, 15
 
 
 class JointSearch:
@@ -48,6 +54,7 @@ class JointSearch:
                 stepping.topology.start_ties, np.array([unit.given for unit in units])
             )
         self._tuner, self._searched = Tuner(self.scorer, run.check_time), set[bytes]()
+        self._last_work = 0
 
     def offer(self, point: Point) -> bool:
         if is_better := beats(point.score, self.best.score):
@@ -55,9 +62,9 @@ class JointSearch:
             self._run.best = Candidate(point.score, point.ties)
         return is_better
 
-    def tune(self, ties: Indices, choice: Indices, most_work: int = TUNING_WORK) -> bool:
+    def tune(self, ties: Indices, choice: Indices) -> None:
         self.offer(point := self.scorer.point(ties, choice))
-        return self.offer(self._tuner.tuned(point, most_work))
+        self.offer(self._tuner.tuned(point, max(TUNING_WORK, TUNING_PASSES * self._tuner.work_per_pass)))
 
     def enumerate(self) -> None:
         enumerate_points(self._run, self.scorer.problem, self.scorer.units, self.offer)
@@ -68,44 +75,60 @@ class JointSearch:
             return
         if self.scorer.steps(self.best.choice) and not is_brief:
             self._searched.add(self.best.choice.tobytes())
-            self.tune(self._switched(self.best, request, False), self.best.choice)
-        for _ in range(1 if is_brief else MOST_ROUNDS):
+            self.tune(self._switched(self.best, request, None), self.best.choice)
+        most_work = max(
+            MOST_WORK,
+            MOST_STATES * self.scorer.problem.work_per_state,
+            MOST_PASSES * self._tuner.work_per_pass,
+        )
+        self._last_work = self._tuner.work + most_work // (4 if is_brief else 1)
+        random, start = np.random.default_rng(request.seed), None
+        while self.best is not start and self._has_work_left():
             start = self.best
             self._search_briefly_at(self.best, request)
             if request.method not in ALGORITHMS:  # what they find is their own
-                self._kick_positions(request, 1 if is_brief else KICKS_PER_ROUND)
+                self._kick_positions(request)
                 self._kick_switches()
+                if self.best is start and not is_brief:
+                    self._shake(random)
             self._run.report("positions", None)
-            if self.best is start:
-                return
+
+    def _has_work_left(self, for_states: int = 0) -> bool:
+        return self._tuner.work + for_states * self.scorer.problem.work_per_state < self._last_work
 
     def _search_briefly_at(self, point: Point, request: Request) -> bool:
         if (key := point.choice.tobytes()) in self._searched:
             return False
         self._searched.add(key)
-        ties, before = self._switched(point, request, True), self.best
+        before, work = (
+            self.best,
+            max(BRIEF_SEARCH_WORK, BRIEF_SEARCH_STATES * self.scorer.problem.work_per_state),
+        )
+        if before.score.violation == 0 and point.score.value > before.score.value:
+            work = round(LOSING_KICK_SHARE * work)
+        ties = self._switched(point, request, work)
         self.offer(self._tuner.descended(self.scorer.point(ties, point.choice)))
         if self.best is not before:
             self.tune(self.best.ties, self.best.choice)
         return self.best is not before
 
-    def _kick_positions(self, request: Request, count: int) -> None:
+    def _kick_positions(self, request: Request) -> None:
         fresh = (
             kicked
             for _, kicked in self._tuner.kicks(self.best)
             if kicked.choice.tobytes() not in self._searched
         )
-        for kicked in islice(fresh, count):
-            if self._search_briefly_at(kicked, request):
+        for kicked in islice(fresh, KICKS_PER_ROUND):
+            if not self._has_work_left() or self._search_briefly_at(kicked, request):
                 return
 
     def _kick_switches(self) -> None:
         """The exchanges that a limit forbids at these positions, or that come nearest to a gain."""
-        start, end = self.best, self._tuner.work + TUNING_WORK
+        start = self.best
         batch = neighbours(self.scorer.problem.topology, start.ties)
-        if len(batch) * self.scorer.problem.work_per_state > 4 * TUNING_WORK:
+        if not self._has_work_left(len(batch)):
             return
-        terms = self.scorer.terms(batch, start.choice[None])
+        terms = self._tuner.terms(batch, start.choice[None])
         order = np.argsort(terms["violation" if start.score.violation else "value"], kind="stable")
         # An exchange that only moves an open point along an unloaded stretch changes nothing.
         rows = [
@@ -118,24 +141,34 @@ class JointSearch:
             )
         ]
         for row in rows[:EXCHANGES_PER_ROUND]:
-            if self._tuner.work < end:
+            if self._has_work_left():
                 point = Point(score_at(terms, row), batch[row], start.choice)
                 self.offer(self._tuner.tuned(point, TUNING_WORK // EXCHANGES_PER_ROUND))
 
-    def _switched(self, point: Point, request: Request, is_brief: bool) -> Indices:
-        """The best open points at a point's positions."""
+    def _shake(self, random: np.random.Generator) -> None:
+        problem, tuner = self.scorer.problem, self._tuner
+        least_work = 4 * len(neighbours(problem.topology, self.best.ties)) * problem.work_per_state
+        last_work = min(tuner.work + SHAKING_WORK, self._last_work) - least_work
+        for _ in range(SHAKES_PER_UNIT * len(self.scorer.units)):
+            if tuner.work > last_work or self.offer(tuner.shaken(self.best, random)):
+                return
+
+    def _switched(self, point: Point, request: Request, work: int | None) -> Indices:
+        """The best open points at a point's positions. With `work`, the search is brief."""
         problem = self._problem_at(self.scorer.places(point.choice))
         with self._run.off_the_clock():
             inner = self._run.beside(problem)
         inner.offer(Candidate(inner.scorer.score(point.ties), point.ties))
-        if not is_brief or request.method in ALGORITHMS:
+        if work is None or request.method in ALGORITHMS:
             search(inner, request)
+            self._tuner.work += work or 0
         else:
             with inner.until_stopped():
                 if exhaustive_seconds(problem) <= QUICK_ENUMERATION_SECONDS:
                     search_exhaustively(inner)
                 else:
-                    anneal(inner, request.seed, BRIEF_SEARCH_WORK)
+                    anneal(inner, request.seed, work)
+                    self._tuner.work += work
         self._run.evaluations += inner.evaluations
         self._run.paused_s += inner.paused_s
         if inner.stopped_by:
