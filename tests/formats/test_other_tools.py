@@ -61,6 +61,12 @@ def test_a_simbench_folder_agrees_before_and_after(tmp_path):
         )
     over_time = feederopt.evaluate(network, profiles=folder)
     assert over_time.loss_kw == pytest.approx(feederopt.evaluate(net, profiles=net).loss_kw, rel=1e-5)
+    adjusted = feederopt.optimize(network, Study(adjust=["taps"], objective="voltage"))
+    (note,) = feederopt.write(network, tmp_path / "taps", adjusted.configuration)
+    saved = simbench.csv2pp(str(tmp_path / "taps"), fill_bus_geo_by_generic_data=False)
+    saved.trafo["tap_changer_type"] = "Ratio"
+    assert saved.trafo.tap_pos.all() and "set that column to Ratio" in note
+    assert adjusted.after.loss_kw == pytest.approx(loss_kw(solve(saved)), rel=1e-6)
 
 
 def test_a_ding0_ring_moves_its_open_point_by_a_virtual_bus(tmp_path):

@@ -277,3 +277,20 @@ def test_an_unbalanced_feeder_equals_a_brute_force_in_opendss(tmp_path):
     assert document["status"] == "optimal" and document["after"]["capacitors"]["capacitor.bank"] > 0
     assert document["after"]["loss_kw"] == pytest.approx(min(losses_kw), rel=1e-6)
     assert Peer(answer).loss_kw == pytest.approx(min(losses_kw), rel=1e-6)
+
+
+def test_a_study_file_may_spell_the_keys_freely(tmp_path):
+    (path := tmp_path / "study.toml").write_text('adjust = "Taps"\ncontrols = "ACTING"\n')
+    assert feederopt.read_study(path) == Study(adjust=["taps"], controls="acting")
+    assert "taps" in run("optimize", "baran33", "--adjust", "tap", exit_code=2).stderr
+
+
+def test_a_default_limit_that_decides_the_taps_is_noted():
+    def advice(**limits):
+        return [
+            note
+            for note in feederopt.optimize(ring(), Study(adjust=["taps"], **limits)).notes
+            if "--v-max" in note
+        ]
+
+    assert advice() and not advice(v_max_pu=1.1)

@@ -3,9 +3,12 @@
 import math
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from feederopt.api.arguments import cores, search_problems
 from feederopt.api.contingency import contingency
@@ -15,7 +18,9 @@ from feederopt.api.optimize import optimize
 from feederopt.api.pareto import pareto
 from feederopt.api.schedule import schedule
 from feederopt.model.errors import InputError, Problem, raise_if_any
+from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
+from feederopt.model.regulation import KINDS, Regulation, positions_between
 from feederopt.model.result import Progress
 from feederopt.model.study import Study
 
@@ -65,6 +70,19 @@ def rehearse(use: Use) -> None:
     )  # for a row without a solution
     contingency(network, study=study, threads=1)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
+    adjusting = replace(study, adjust=KINDS, controls="acting")
+    optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)
+
+
+def _with_capacitor(network: Network) -> Network:
+    """No balanced case has anything to adjust, so its first load gets a second position."""
+    from feederopt.formats.regulating import switched_shunt
+
+    positions, kva = positions_between(0, 1, 0), complex(network.loads.p_kw[0], network.loads.q_kvar[0])
+    assert positions is not None
+    capacitor = switched_shunt(network, "capacitor", positions, 0, np.array([kva, kva - 100j]))
+    assert capacitor is not None
+    return replace(network, regulation=Regulation((capacitor,)))
 
 
 def _curve(second_factor: float) -> Profiles:

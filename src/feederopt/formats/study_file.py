@@ -6,7 +6,7 @@ from typing import Any
 
 from feederopt.formats.files import read_toml
 from feederopt.model.errors import raise_if_any
-from feederopt.model.study import LIST_KEYS, Study, overridden, study_problems
+from feederopt.model.study import LIST_CHOICES, LIST_KEYS, Study, overridden, study_problems
 
 
 def read_study_file(path: Path) -> Study:
@@ -21,7 +21,7 @@ def _as_meant(key: str, value: Any) -> Any:
     if key in LIST_KEYS:
         is_one = isinstance(value, str | int) and not isinstance(value, bool) and "," not in str(value)
         listed = [value] if is_one else value
-        if key != "operable_switches" or not isinstance(listed, list):
+        if key not in LIST_CHOICES or not isinstance(listed, list):
             return listed
         return [_as_meant("", kind) for kind in listed]
     if not isinstance(value, str):

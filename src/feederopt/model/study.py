@@ -27,7 +27,7 @@ _CHOICES = {
     "reliability_penalty": RELIABILITY_PENALTIES,
     "controls": CONTROL_MODES,
 }
-_LIST_CHOICES: dict[str, Sequence[str]] = {"operable_switches": SWITCH_KINDS, "adjust": KINDS}
+LIST_CHOICES: dict[str, Sequence[str]] = {"operable_switches": SWITCH_KINDS, "adjust": KINDS}
 LIST_KEYS = ("operable_switches", "lock", "outage", "adjust")
 _UPPER_LIMITS = ("v_max_pu", "max_loading_percent", "max_unbalance_percent", "max_saidi", "max_saifi")
 
@@ -120,13 +120,13 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
     if key in LIST_KEYS:
         if not isinstance(value, list | tuple | set | frozenset):
-            example = _LIST_CHOICES.get(key, ("7", "9"))
+            example = LIST_CHOICES.get(key, ("7", "9"))
             return "is not a list", f'Put it in brackets, such as ["{example[0]}", "{example[1]}"]'
-        if key not in _LIST_CHOICES:
+        if key not in LIST_CHOICES:
             are_ids = all(isinstance(name, str | Integral) and not isinstance(name, bool) for name in value)
             return None if are_ids else ("holds more than ids", "Put each id in quotes")
-        unknown = [str(kind) for kind in value if kind not in _LIST_CHOICES[key]]
-        return ("has an unknown kind", suggest(unknown[0], _LIST_CHOICES[key])) if unknown else None
+        unknown = [str(kind) for kind in value if kind not in LIST_CHOICES[key]]
+        return ("has an unknown kind", suggest(unknown[0], LIST_CHOICES[key])) if unknown else None
     if isinstance(_DEFAULTS[key], bool):
         return None if isinstance(value, bool) else ("is not true or false", "Give one, without quotes")
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:

@@ -14,23 +14,25 @@ from feederopt.operations.sequence import plan_switching
 from feederopt.physics.interface import with_places
 from feederopt.problem.criteria import clearly_below
 from feederopt.problem.problem import SwitchingProblem
-from feederopt.solvers.positions.scoring import Point, PointScorer
+from feederopt.solvers.positions.scoring import Solution, SolutionScorer
+
+FEW_UNITS = 20  # to choose the next move from, before all are tried
 
 
 class _Move(NamedTuple):
-    """One unit goes from one point to the next."""
+    """One unit goes from one solution to the next."""
 
     unit: int
-    before: Point
-    after: Point
+    before: Solution
+    after: Solution
 
 
 def plan_with_adjustments(
-    scorer: PointScorer, problem_at: Callable[[Indices], SwitchingProblem], ties: Indices, choice: Indices
+    scorer: SolutionScorer, problem_at: Callable[[Indices], SwitchingProblem], ties: Indices, choice: Indices
 ) -> tuple[Step, ...]:
     """Tries the moves that do no harm first, all of them first, and all of them last."""
     topology = scorer.problem.topology
-    start = scorer.point(topology.start_ties, np.array([unit.given for unit in scorer.units]))
+    start = scorer.solution(topology.start_ties, np.array([unit.given for unit in scorer.units]))
     first_moves: list[list[_Move]] = [[]]
     if topology.given_is_radial:  # or else there is no state to move them in
         all_moves = list(_moves(scorer, start, choice))
@@ -40,7 +42,7 @@ def plan_with_adjustments(
     for moves in first_moves:
         halfway = moves[-1].after.choice if moves else start.choice
         switching = plan_switching(problem_at(scorer.places(halfway)), ties).steps
-        last_moves = list(_moves(scorer, scorer.point(ties, halfway), choice))
+        last_moves = list(_moves(scorer, scorer.solution(ties, halfway), choice))
         plans.append((*_steps(scorer, moves), *switching, *_steps(scorer, last_moves)))
         if not _trouble(plans[-1]):
             break
@@ -57,25 +59,30 @@ def _worsens(move: _Move) -> bool:
     return clearly_below(move.before.score.violation, move.after.score.violation)
 
 
-def _moves(scorer: PointScorer, point: Point, target: Indices) -> Iterator[_Move]:
+def _moves(scorer: SolutionScorer, solution: Solution, target: Indices) -> Iterator[_Move]:
     """One step at a time. A unit goes on while that does no harm; then the most helpful takes over."""
-    unit = -1
-    while len(waiting := np.flatnonzero(point.choice != target)):
-        move = _one_step(scorer, point, target, unit) if unit in waiting else None
-        if move is None or _worsens(move):
-            tried = (_one_step(scorer, point, target, own) for own in waiting.tolist())
+    waiting = np.flatnonzero(solution.choice != target).tolist()
+    waiting.sort(key=lambda unit: _one_step(scorer, solution, target, unit).after.score)
+    while waiting:
+        for count in (1, FEW_UNITS, len(waiting)):
+            tried = (_one_step(scorer, solution, target, unit) for unit in waiting[:count])
             move = min(tried, key=lambda each: each.after.score)
+            if not _worsens(move) or count >= len(waiting):
+                break
         yield move
-        unit, point = move.unit, move.after
+        solution = move.after
+        waiting.remove(move.unit)
+        if solution.choice[move.unit] != target[move.unit]:
+            waiting.insert(0, move.unit)
 
 
-def _one_step(scorer: PointScorer, point: Point, target: Indices, unit: int) -> _Move:
-    choice = point.choice.copy()
+def _one_step(scorer: SolutionScorer, solution: Solution, target: Indices, unit: int) -> _Move:
+    choice = solution.choice.copy()
     choice[unit] += np.sign(target[unit] - choice[unit])
-    return _Move(unit, point, scorer.point(point.ties, choice))
+    return _Move(unit, solution, scorer.solution(solution.ties, choice))
 
 
-def _steps(scorer: PointScorer, moves: list[_Move]) -> Iterator[Step]:
+def _steps(scorer: SolutionScorer, moves: list[_Move]) -> Iterator[Step]:
     """Those of one unit in a row are one step of the sequence."""
     merged: list[_Move] = []
     for move in moves:
@@ -84,10 +91,12 @@ def _steps(scorer: PointScorer, moves: list[_Move]) -> Iterator[Step]:
     return (_step(scorer, move) for move in merged)
 
 
-def _step(scorer: PointScorer, move: _Move) -> Step:
+def _step(scorer: SolutionScorer, move: _Move) -> Step:
     problem, unit, score = scorer.problem, scorer.units[move.unit], move.after.score
     network = problem.topology.network
-    before, after = (unit.options[point.choice[move.unit]].tolist() for point in (move.before, move.after))
+    before, after = (
+        unit.options[solution.choice[move.unit]].tolist() for solution in (move.before, move.after)
+    )
     steppers = [network.regulation.steppers[row] for row in unit.rows]
     adjustments = tuple(
         Adjustment(each.kind, each.id, each.name or None, each.position_at(old), each.position_at(new))

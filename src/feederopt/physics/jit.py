@@ -37,6 +37,7 @@ def _load_hooks() -> ModuleType | None:
 
 _hooks = _load_hooks()
 _only_types = ContextVar("only_types", default=False)
+_known_types: dict[tuple[Any, ...], tuple[Any, ...]] = {}
 
 
 def kernel(function: Function) -> Function:
@@ -101,7 +102,20 @@ def compile_ahead(calls: Callable[[], Iterator[Call]], processes: int) -> None:
 
 
 def _types(arguments: tuple[Any, ...]) -> tuple[Any, ...]:
-    return tuple(map(numba.typeof, arguments))
+    """Remembered, since Numba takes milliseconds to describe a model's records anew."""
+    if (key := _outline(arguments)) not in _known_types:
+        _known_types[key] = tuple(map(numba.typeof, arguments))
+    return _known_types[key]
+
+
+def _outline(value: Any) -> tuple[Any, ...]:
+    """All that its type in a kernel depends on."""
+    if isinstance(value, tuple):
+        return type(value), *map(_outline, value)
+    if isinstance(value, np.ndarray):
+        flags = value.flags
+        return value.dtype, value.ndim, flags.c_contiguous, flags.f_contiguous, flags.writeable
+    return type(value), getattr(value, "dtype", None)
 
 
 def by_address(function: Callable[..., bool]) -> Callable[[int, tuple[Any, ...]], bool]:

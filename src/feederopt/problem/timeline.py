@@ -165,6 +165,8 @@ class Timeline:
             hours=float(hours.sum()),
             hours_outside_limits=float(hours[figures[VIOLATION] > 0].sum()),
             peak_time=labels[peak],
+            # Where the controls put them holds for one row only, so it is no part of the configuration.
+            _moved=frozenset(self.problem.topology.network.regulation.placed),
         )
         evaluation = self._with_hunting(evaluation, ties, np.flatnonzero(figures[HUNTING] == 1))
         if evaluation.loss_kw is None:

@@ -20,7 +20,7 @@ from feederopt.solvers.bounds import HOPELESS_SECONDS
 from feederopt.solvers.choice import AUTO_SECONDS, AUTO_SECONDS_TO_SETTLE, Request, Verdict, search
 from feederopt.solvers.exhaustive.counting import describe_count, log10_radial_configurations
 from feederopt.solvers.positions.enumeration import combinations, enumeration_seconds
-from feederopt.solvers.positions.scoring import OPERATIONS_PER_STEP, Point, PointScorer
+from feederopt.solvers.positions.scoring import OPERATIONS_PER_STEP, Solution, SolutionScorer
 from feederopt.solvers.positions.search import JointSearch
 from feederopt.solvers.run import Candidate, Run
 from feederopt.studies.gain_curve import operation_counts, with_gains
@@ -51,7 +51,7 @@ class Adjuster:
         self._given = setup.problem.topology.network.regulation.places
         with run.off_the_clock():
             self._stepping = setup.repositioned(self._given, steps=True)
-            self._scorer = PointScorer(self._stepping.problem, units)
+            self._scorer = SolutionScorer(self._stepping.problem, units)
             self._checked: list[int] = []  # the rows in which the limits are checked
             self.start = self.best = self.switching_alone = self._truly(
                 setup.problem.topology.start_ties, np.array([unit.given for unit in units])
@@ -67,7 +67,7 @@ class Adjuster:
         return self._setup.repositioned(self._scorer.places(self.best.choice))
 
     def search(self) -> Verdict:
-        """Leaves the best open points in the run, and what is proven about the best point."""
+        """Leaves the best open points in the run, and what is proven about the best solution."""
         run, request = self._run, self._request
         self._refuse_if_hopeless()
         verdict = self._search_switches_alone()
@@ -87,7 +87,7 @@ class Adjuster:
 
     def sequence(self, after: Evaluation) -> tuple[Step, ...]:
         """With profiles, in the row that `after` shows."""
-        scorer = PointScorer(self._stepping.shown_by(after), self._units)
+        scorer = SolutionScorer(self._stepping.shown_by(after), self._units)
         return plan_with_adjustments(
             scorer,
             lambda places: self._setup.repositioned(places).shown_by(after),
@@ -143,7 +143,7 @@ class Adjuster:
         run.evaluations, run.paused_s = run.evaluations + inner.evaluations, run.paused_s + inner.paused_s
         run.stopped_by = inner.stopped_by
         self.best = self.switching_alone = self._truly(inner.best.ties, self.start.choice)
-        return verdict
+        return verdict._replace(notes=tuple(f"By switching alone: {note}" for note in verdict.notes))
 
     def _search_both(self) -> None:
         run = self._run
@@ -153,7 +153,7 @@ class Adjuster:
                 for known in (self.best, self.start):
                     joint.tune(known.ties, known.choice)
                 if not self._enumerates:
-                    joint.improve(self._of_switches)
+                    joint.improve(self._of_switches, is_warm=self.switching_alone.score.violation == 0)
                 is_worth_settling = self._request.method == "auto" and joint.best.score.violation > 0
                 if self._enumerates or (
                     is_worth_settling and self._has_all_rows and self._enumeration_s <= AUTO_SECONDS_TO_SETTLE
@@ -166,13 +166,13 @@ class Adjuster:
             if self._has_all_rows or len(self._checked) == checked:
                 return
 
-    def _best_within(self, count: int, known: list[Point]) -> tuple[Point, bool]:
+    def _best_within(self, count: int, known: list[Solution]) -> tuple[Solution, bool]:
         run = self._run.beside(self._setup.problem)
         joint = self._joint_search(run, float(count))
         is_quick = (
             self._has_all_rows and enumeration_seconds(joint.scorer.problem, self._units) <= AUTO_SECONDS
         )
-        allowed = [point for point in known if _operations(point) <= count]
+        allowed = [solution for solution in known if _operations(solution) <= count]
         with run.until_stopped():
             for ties, choice in (
                 (allowed[-1].ties, allowed[-1].choice),
@@ -182,25 +182,25 @@ class Adjuster:
             if is_quick:
                 joint.enumerate()
             elif count:
-                joint.improve(self._of_switches._replace(method="auto"), is_brief=True)
+                joint.improve(self._of_switches._replace(method="auto"), is_warm=True, is_brief=True)
         self._run.stopped_by = run.stopped_by
         found = self._truly(joint.best.ties, joint.best.choice)
-        for point in allowed:
-            found = point if beats(point.score, found.score) else found
+        for solution in allowed:
+            found = solution if beats(solution.score, found.score) else found
         return found, is_quick
 
-    def _gain_point(self, count: int, point: Point, is_proven: bool) -> GainPoint:
-        topology, places = self._setup.problem.topology, self._scorer.places(point.choice)
+    def _gain_point(self, count: int, solution: Solution, is_proven: bool) -> GainPoint:
+        topology, places = self._setup.problem.topology, self._scorer.places(solution.choice)
         regulation = topology.network.regulation
         moved = {regulation.steppers[row].id for row in np.flatnonzero(places != self._given)}
         positions = (
             {key: at for key, at in regulation.positions(kind, places).items() if key in moved}
             for kind in KINDS
         )
-        value = point.score.value if point.score.value < math.inf else None
-        is_within_limits = point.score.violation == 0
+        value = solution.score.value if solution.score.value < math.inf else None
+        is_within_limits = solution.score.violation == 0
         return GainPoint(
-            count, value, None, is_within_limits, is_proven, topology.open_switches(point.ties), *positions
+            count, value, None, is_within_limits, is_proven, topology.open_switches(solution.ties), *positions
         )
 
     def _joint_search(self, run: Run, max_operations: float) -> JointSearch:
@@ -228,20 +228,20 @@ class Adjuster:
         assert self._setup.timeline
         return typical_rows(self._setup.timeline)
 
-    def _truly(self, ties: Indices, choice: Indices) -> Point:
+    def _truly(self, ties: Indices, choice: Indices) -> Solution:
         """Scored over all rows. The worst of them are checked from now on."""
         if not self._setup.timeline:
-            return self._scorer.point(ties, choice)
+            return self._scorer.solution(ties, choice)
         timeline = self._setup.timeline.repositioned(self._scorer.places(choice))
         figures = timeline.solve(ties)
         self._checked += missed_rows(figures, self._checked) if self._checked else worst_rows(figures, 2)
         score = timeline.score(ties, figures)
         operations = score.operations + OPERATIONS_PER_STEP * float(self._scorer.steps(choice))
-        return Point(score._replace(operations=operations), ties, choice)
+        return Solution(score._replace(operations=operations), ties, choice)
 
-    def _offer(self, point: Point) -> None:
-        if beats(point.score, self.best.score):
-            self.best = point
+    def _offer(self, solution: Solution) -> None:
+        if beats(solution.score, self.best.score):
+            self.best = solution
 
     def _hand_over(self) -> None:
         self._run.best = Candidate(
@@ -249,5 +249,5 @@ class Adjuster:
         )
 
 
-def _operations(point: Point) -> int:
-    return int(point.score.operations % OPERATIONS_PER_STEP)
+def _operations(solution: Solution) -> int:
+    return int(solution.score.operations % OPERATIONS_PER_STEP)

@@ -7,24 +7,23 @@ from typing import NamedTuple
 from feederopt.model.errors import TooManyLoops
 from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
-from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, GainPoint, Progress, Result, Step
 from feederopt.model.study import Study
 from feederopt.operations.sequence import plan_switching
 from feederopt.problem.diagnosis import why_outside_limits
 from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.regulating import adjustable
 from feederopt.problem.units import Unit, find_units
 from feederopt.solvers.bounds import status_of
 from feederopt.solvers.choice import Request, Verdict, search
 from feederopt.solvers.methods import unused_seed
 from feederopt.solvers.run import Run
 from feederopt.studies.adjusting import Adjuster
+from feederopt.studies.advice import default_limit_notes, nothing_to_choose, what_might_help
 from feederopt.studies.compiling import compile_search_ahead
 from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.over_time import search_over_time
 from feederopt.studies.setup import Setup, set_up_search
-
-USUAL_V_MAX_PU = 1.06
 
 
 class _Answer(NamedTuple):
@@ -63,9 +62,9 @@ def optimize_network(
     )
     notes += verdict.notes + unused_seed(seed, verdict.method == "exhaustive" and not run.stopped_by)
     if not len(run.best.ties) and not setup.left_out and not units:
-        notes += (_nothing_to_choose(setup),)
-    if any(step.adjustments for step in sequence) and (note := _default_limit_note(after)):
-        notes += (note,)
+        notes += (nothing_to_choose(setup),)
+    if any(step.adjustments for step in sequence):
+        notes += tuple(default_limit_notes(start, after))
     if after.peak_time:
         notes += (
             f"Buses, lines and the sequence are shown at {after.peak_time}, the row with the highest losses.",
@@ -80,7 +79,7 @@ def optimize_network(
     elif (not as_given.converged and after.converged) or (as_given.hunting and not after.hunting):
         notes += (f"As given: {as_given.notes[-1]}",)
     if after.converged and not after.feasible:
-        notes += (*why_outside_limits(problem, after), *_advice(setup, after))
+        notes += (*why_outside_limits(problem, after), *what_might_help(setup, after))
     return Result(
         status=status_of(run),
         method=verdict.method,
@@ -100,7 +99,7 @@ def optimize_network(
         sequence=sequence,
         switching_alone=switching_alone,
         gain_curve=curve,
-        notes=after.notes + notes,
+        notes=(*_without_overruled_controls(after.notes, network, setup), *notes),
         _network=problem.topology.network,
     )
 
@@ -132,43 +131,21 @@ def _with_positions(run: Run, setup: Setup, units: list[Unit], request: Request,
     return _Answer(verdict, seconds, after, adjusted.shown_by(after), adjuster.sequence(after), curve, alone)
 
 
+def _without_overruled_controls(notes: tuple[str, ...], given: Network, setup: Setup) -> tuple[str, ...]:
+    """That controls are frozen is no news once `adjust` has taken the place of them all."""
+    regulation, problem = given.regulation, setup.problem
+    adjusted = {each.id for each in adjustable(problem.topology.network.regulation, problem.settings.study)}
+    if (
+        regulation.inert
+        or not regulation.controls
+        or any(each.stepper not in adjusted for each in regulation.controls)
+    ):
+        return notes
+    return tuple(note for note in notes if note not in regulation.frozen_notes)
+
+
 def _as_given(setup: Setup) -> Evaluation | None:
     try:
         return setup.as_given()
     except TooManyLoops:
         return None
-
-
-def _default_limit_note(after: Evaluation) -> str:
-    """Losses fall as the voltage rises, so the limit decides the taps. Nobody chose the default."""
-    limit = after.settings["v_max_pu"]
-    if limit.set_by != "default" or (after.max_voltage_pu or 0.0) < USUAL_V_MAX_PU:
-        return ""
-    return (
-        f"The positions take the voltage to {after.max_voltage_pu:.3f} p.u., which only the default limit of "
-        f"{limit.value} allows. Give your own with --v-max."
-    )
-
-
-def _nothing_to_choose(setup: Setup) -> str:
-    topology = setup.problem.topology
-    if setup.problem.settings.study.lock or len(topology.cuts):
-        return "No loop has a switch that may move, so there is nothing to choose."
-    return "The network has no loop to open, so there is nothing to choose."
-
-
-def _advice(setup: Setup, after: Evaluation) -> tuple[str, ...]:
-    study, regulation = setup.problem.settings.study, setup.problem.topology.network.regulation
-    kinds = {violation.kind for violation in after.violations}
-    advice = []
-    unused = [
-        kind
-        for kind in KINDS
-        if kind not in study.adjust and any(each.kind == kind for each in regulation.steppers)
-    ]
-    if unused and kinds & {"v_min", "v_max"}:
-        flag = f"--adjust {','.join([*study.adjust, *unused])}"
-        advice.append(f"{flag} also chooses the positions of the {' and '.join(unused)}.")
-    if not study.ease_limits and kinds != {"operations"}:
-        advice.append("--ease-limits looks for the best state that makes none of today's violations worse.")
-    return tuple(advice)

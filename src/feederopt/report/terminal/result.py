@@ -13,7 +13,7 @@ from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, Result
 from feederopt.report.terminal.text import labelled, plain, table
 from feederopt.report.wording.decision import comparison_table, gain_table, headline, verdict
-from feederopt.report.wording.positions import positions_table, shows_positions
+from feederopt.report.wording.positions import list_positions, positions_table, shows_positions
 from feederopt.report.wording.quantities import quantity_rows
 from feederopt.report.wording.sequence import sequence_notes, step_actions, step_outcome, step_remarks
 from feederopt.report.wording.states import describe_violation, limits_applied, objective_applied
@@ -31,9 +31,7 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
         *([table(("", "Value"), rows)] if rows else []),
         labelled("Open", listing(evaluation.open, MOST_OPERATIONS) or "none"),
         *(
-            labelled(
-                kind.capitalize(), listing((f"{key} at {at:g}" for key, at in own.items()), MOST_OPERATIONS)
-            )
+            labelled(kind.capitalize(), list_positions(own, MOST_OPERATIONS))
             for kind in KINDS
             if (own := getattr(evaluation, kind)) and shows_positions(evaluation)
         ),
@@ -56,7 +54,7 @@ def result_view(result: Result) -> RenderableType:
         table(*comparison_table(result)),
     ]
     if (positions := positions_table(result)).rows:
-        parts.append(table(positions.headers, positions.rows[:MOST_OPERATIONS], left=(4,)))
+        parts.append(table(positions.headers, positions.rows[:MOST_OPERATIONS], left=(0, 4)))
         if hidden := len(positions.rows[MOST_OPERATIONS:]):
             parts.append(Text(f"and {hidden:,} more, which --report, --export and --json list"))
     if result.as_given and result.as_given.violations and result.sequence:
@@ -66,7 +64,7 @@ def result_view(result: Result) -> RenderableType:
     if result.sequence:
         parts += _sequence(result)
     if result.gain_curve and result.operations:
-        parts.append(table(*gain_table(result), left=(3,)))
+        parts.append(table(*gain_table(result), left=(3, 4)))
     parts += [
         labelled(
             "Open" + " afterwards" * bool(result.sequence), listing(after.open, MOST_OPERATIONS) or "none"

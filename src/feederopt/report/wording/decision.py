@@ -5,7 +5,7 @@ import math
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, GainPoint, Result
 from feederopt.report.wording.places import describe_place
-from feederopt.report.wording.positions import count_adjustments, describe_place_of
+from feederopt.report.wording.positions import count_adjustments, describe_place_of, list_positions
 from feederopt.report.wording.quantities import (
     OBJECTIVE_QUANTITIES,
     QUANTITIES,
@@ -70,6 +70,8 @@ def _by_switching_alone(result: Result) -> str:
         return " No tap or capacitor needs to move."
     if not alone.feasible:
         return " By switching alone, nothing within the limits was found."
+    if result.before and alone.configuration == result.before.configuration:
+        return " Switching alone would gain nothing."
     change = _change(given.objective_value if given else None, alone.objective_value)
     value = objective_quantity(result).with_unit(alone.objective_value)
     return f" Switching alone would give {value}{f' ({change})' if change else ''}."
@@ -128,7 +130,11 @@ def gain_table(result: Result) -> Rows:
         ]
         for point in result.gain_curve or ()
     ]
-    return Rows(["Operations", quantity.label, "Share of the gain", ""], rows)
+    headers = ["Operations", quantity.label, "Share of the gain", ""]
+    moved = [list_positions({**point.taps, **point.capacitors}, 3) for point in result.gain_curve or ()]
+    if not any(moved):
+        return Rows(headers, rows)
+    return Rows([*headers, "With"], [[*row, own] for row, own in zip(rows, moved, strict=True)])
 
 
 def _span(quantity: Quantity, old: float | None, new: float | None) -> str:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterable
 
+from feederopt.model.errors import listing
 from feederopt.model.network import label
 from feederopt.model.regulation import KINDS, NOUNS
-from feederopt.model.result import Adjustment, Evaluation, Result
+from feederopt.model.result import Adjustment, Evaluation, Positions, Result
 from feederopt.report.wording.quantities import Rows
 
 _NAMES = {"taps": "tap", "capacitors": "capacitor"}
@@ -23,6 +24,10 @@ def count_adjustments(adjustments: Iterable[Adjustment]) -> list[str]:
     """Such as "2 taps" and "1 capacitor"."""
     kinds = [adjustment.kind for adjustment in adjustments]
     return [f"{count:,} {_NAMES[kind]}{'s' * (count > 1)}" for kind in KINDS if (count := kinds.count(kind))]
+
+
+def list_positions(positions: Positions, most: int) -> str:
+    return listing((f"{key} at {position:g}" for key, position in positions.items()), most)
 
 
 def shows_positions(evaluation: Evaluation) -> bool:

@@ -16,7 +16,7 @@ from feederopt.solvers.choice import exhaustive_seconds
 from feederopt.solvers.exhaustive.counting import log10_within_reach
 from feederopt.solvers.exhaustive.enumeration import radial_configurations
 from feederopt.solvers.exhaustive.search import NODES_PER_BATCH
-from feederopt.solvers.positions.scoring import Point, PointScorer
+from feederopt.solvers.positions.scoring import Solution, SolutionScorer
 from feederopt.solvers.run import Run, per_thread
 
 BATCHES_PER_ROUND = 32
@@ -32,11 +32,11 @@ def enumeration_seconds(problem: SwitchingProblem, units: Sequence[Unit]) -> flo
     return SLOWNESS * exhaustive_seconds(problem) * min(combinations(units), 1e100)
 
 
-def enumerate_points(
-    run: Run, problem: SwitchingProblem, units: Sequence[Unit], offer: Callable[[Point], object]
+def enumerate_solutions(
+    run: Run, problem: SwitchingProblem, units: Sequence[Unit], offer: Callable[[Solution], object]
 ) -> None:
     """Offers the best of each batch."""
-    scorer, shape = per_thread(partial(PointScorer, problem, units)), [len(unit.options) for unit in units]
+    scorer, shape = per_thread(partial(SolutionScorer, problem, units)), [len(unit.options) for unit in units]
     size, count = max(1, NODES_PER_BATCH // problem.work_per_state), combinations(units)
 
     def batches() -> Iterator[tuple[Indices, range]]:
@@ -46,17 +46,17 @@ def enumerate_points(
                 (ties, range(first, min(first + at_a_time, count))) for first in range(0, count, at_a_time)
             )
 
-    def best_of(batch: tuple[Indices, range]) -> tuple[int, Point | None]:
+    def best_of(batch: tuple[Indices, range]) -> tuple[int, Solution | None]:
         ties, choices = batch[0], np.column_stack(np.unravel_index(np.array(batch[1]), shape))
         terms = scorer().terms(ties, choices)
         if (row := best_row(terms, WORST)) < 0:
             return len(terms), None
-        return len(terms), Point(score_at(terms, row), ties[row % len(ties)], choices[row // len(ties)])
+        return len(terms), Solution(score_at(terms, row), ties[row % len(ties)], choices[row // len(ties)])
 
     visited, in_all, waiting = 0, count * 10 ** log10_within_reach(problem), batches()
     while in_round := list(islice(waiting, BATCHES_PER_ROUND)):
-        for scored, point in run.map(best_of, in_round):
+        for scored, solution in run.map(best_of, in_round):
             visited, run.evaluations = visited + scored, run.evaluations + scored
-            if point:
-                offer(point)
+            if solution:
+                offer(solution)
             run.report("exhaustive", min(visited / in_all, 1.0))

@@ -14,18 +14,20 @@ from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import score_all, score_at
 from feederopt.problem.units import Unit
 
-# Among equally good answers the fewest steps win, and then the fewest operations. So in a point's score, a
+# Among equally good answers the fewest steps win, and then the fewest operations. So in a solution's score, a
 # step counts as this many operations.
 OPERATIONS_PER_STEP = 1e7
 
 
-class Point(NamedTuple):
+class Solution(NamedTuple):
+    """Open points and positions together."""
+
     score: Score
     ties: Indices
     choice: Indices  # an option of each unit
 
 
-class PointScorer:
+class SolutionScorer:
     """The problem must step. One for each thread."""
 
     def __init__(self, problem: SwitchingProblem, units: Sequence[Unit]) -> None:
@@ -61,8 +63,8 @@ class PointScorer:
         places[..., self._rows] = self._all_places[self._first_place + choices[..., self._unit_of]]
         return places
 
-    def point(self, ties: Indices, choice: Indices) -> Point:
-        return Point(score_at(self.terms(ties[None], choice[None]), 0), ties, choice)
+    def solution(self, ties: Indices, choice: Indices) -> Solution:
+        return Solution(score_at(self.terms(ties[None], choice[None]), 0), ties, choice)
 
 
 @kernel

@@ -1,0 +1,61 @@
+"""The notes that tell a user what to try after an optimisation."""
+
+from collections.abc import Iterator
+
+from feederopt.model.errors import listing
+from feederopt.model.network import label
+from feederopt.model.regulation import KINDS
+from feederopt.model.result import Evaluation
+from feederopt.problem.regulating import adjustable
+from feederopt.studies.setup import Setup
+
+# Few operators plan for more.
+USUAL_BAND_PU = 0.06
+
+
+def default_limit_notes(start: Evaluation, after: Evaluation) -> Iterator[str]:
+    """Losses mostly fall all the way to a voltage limit, so that decides the taps. Nobody chose a default."""
+    highest, lowest = after.max_voltage_pu or 1.0, after.min_voltage_pu or 1.0
+    for key, flag, voltage_pu, is_far in (
+        ("v_max_pu", "--v-max", highest, highest > max(1 + USUAL_BAND_PU, start.max_voltage_pu or 0.0)),
+        ("v_min_pu", "--v-min", lowest, lowest < min(1 - USUAL_BAND_PU, start.min_voltage_pu or 0.0)),
+    ):
+        if is_far and after.settings[key].set_by == "default":
+            yield (
+                f"The positions take a voltage to {voltage_pu:.3f} p.u., under the default limit of "
+                f"{after.settings[key].value}. Give your own with {flag}."
+            )
+
+
+def nothing_to_choose(setup: Setup) -> str:
+    topology = setup.problem.topology
+    if setup.problem.settings.study.lock or len(topology.cuts):
+        return "No loop has a switch that may move, so there is nothing to choose."
+    return "The network has no loop to open, so there is nothing to choose."
+
+
+def what_might_help(setup: Setup, after: Evaluation) -> tuple[str, ...]:
+    study, regulation = setup.problem.settings.study, setup.problem.topology.network.regulation
+    kinds = {violation.kind for violation in after.violations}
+    advice = []
+    unused = [
+        kind
+        for kind in KINDS
+        if kind not in study.adjust and any(each.kind == kind for each in regulation.steppers)
+    ]
+    is_about_voltage = bool(kinds & {"v_min", "v_max"})
+    moving = {each.stepper for each in regulation.controls}
+    moving |= {each.id for each in adjustable(regulation, study)}
+    at_ends = [
+        label(each.id, each.name)
+        for each in regulation.steppers
+        if each.id in moving and any(after.taps.get(each.id) == each.position_at(end) for end in each.ends)
+    ]
+    if at_ends and is_about_voltage:
+        advice.append(f"The tap of {listing(at_ends, 5)} is at the end of its range.")
+    if unused and is_about_voltage:
+        flag = f"--adjust {','.join([*study.adjust, *unused])}"
+        advice.append(f"{flag} also chooses the positions of the {' and '.join(unused)}.")
+    if not study.ease_limits and kinds != {"operations"}:
+        advice.append("--ease-limits looks for the best state that makes none of today's violations worse.")
+    return tuple(advice)
