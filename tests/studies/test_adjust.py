@@ -201,7 +201,7 @@ def test_the_terminal_the_report_and_the_tables_show_the_moves(tmp_path):
     )
     page = report.read_text()
     for text in (shown, page):
-        assert "Move tap trafo:0" in text and "Switching alone would give" in text
+        assert "Move tap trafo:0" in text and "Switching alone would gain nothing" in text
     assert "<b>North" not in page
     assert "trafo:0,taps," in (tables / "position_results.csv").read_text()
     assert "trafo:0=" in (tables / "sequence.csv").read_text()

@@ -169,7 +169,7 @@ class Positions(NamedTuple):
 
 def positions_between(low: float, high: float, given: float, parts: int = 1) -> Positions | None:
     """The whole numbers, each step cut into so many parts. None if the range leaves no choice."""
-    if not (1 <= high - low < MOST_POSITIONS and np.isfinite(given)):
+    if not (1 <= np.floor(high) - np.ceil(low) < MOST_POSITIONS and np.isfinite(given)):
         return None
     in_range = np.arange(np.ceil(low) * parts, np.floor(high) * parts + 1) / parts + 0.0  # no negative zero
     positions = np.union1d(in_range, [given])

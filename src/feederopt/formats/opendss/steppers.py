@@ -123,4 +123,5 @@ def _capacitors(dss: Any, elements: list[Element]) -> Iterator[Stepped]:
 
 def _switching(capacitor: Element, steps: int, most: int) -> tuple[str, ...]:
     name, states = as_token(capacitor.id), " ".join("1" * steps + "0" * (most - steps))
-    return (f"Edit {name} States=[{states}]", *[f"Close {name} 1"] * bool(steps))
+    # With no step on and its terminal closed, an ungrounded star point makes OpenDSS's matrix singular.
+    return f"Edit {name} States=[{states}]", f"{'Close' if steps else 'Open'} {name} 1"

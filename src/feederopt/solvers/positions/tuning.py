@@ -22,7 +22,7 @@ WORK_PER_BATCH, WORK_PER_TREE = 2000, 10_000  # what Python takes, in nodes
 
 
 def by_promise(terms: Records, start: Solution) -> list[int]:
-    """The rows that have a power flow. From a start within the limits by their value, whatever they violate."""
+    """Those with a power flow. From a start within the limits by their value, whatever they violate."""
     order = np.argsort(terms["violation" if start.score.violation else "value"], kind="stable")
     return list(order[terms["violation"][order] < np.inf].tolist())
 
