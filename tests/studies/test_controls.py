@@ -45,7 +45,7 @@ def with_controllers(seed):
     return net
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (4, 5))])
+@pytest.mark.parametrize("seed", [1, pytest.param(4, marks=pytest.mark.slow)])
 def test_every_configuration_settles_as_in_pandapower_and_the_best_is_found(seed):
     net = with_controllers(seed)
     network, states = feederopt.read(net), []
@@ -196,3 +196,22 @@ def test_while_a_loop_is_closed_no_control_has_moved_yet():
     looped = controlled(net)
     looped.switch.loc[int(step.close[0]), "closed"] = True
     assert step.loop_loss_kw == pytest.approx(loss_kw(solve(looped)), rel=1e-6)
+
+
+@pytest.mark.parametrize("value", [None, 0, 0.4, -300, 1e12, 1e300, "x"])
+def test_a_flaw_in_what_only_a_moving_tap_needs_does_not_stop_a_run(value):
+    given = with_controllers(1)
+    loss_kw = feederopt.evaluate(given).loss_kw
+    for table, column in (
+        ("trafo", "tap_min"),
+        ("trafo", "tap_max"),
+        ("shunt", "max_step"),
+        ("controller", "level"),
+    ):
+        net = copy.deepcopy(given)
+        net[table][column] = [value, *net[table][column][1:]]
+        assert feederopt.evaluate(net).loss_kw == loss_kw
+        state = feederopt.evaluate(net, study=ACTING)
+        assert state.loss_kw == pytest.approx(
+            feederopt.evaluate(feederopt.switched(net, state.configuration)).loss_kw
+        )

@@ -108,6 +108,7 @@ class CapacitorControl(NamedTuple):
     override_high_v: float = math.inf
     # No step is on, but its breaker is closed. OpenDSS takes it for on until it has opened that.
     seems_on: bool = False
+    has_switched_off: bool = False  # on the way to the given state, so that its dead time still runs
 
 
 Control = VoltageControl | Regulator | CapacitorControl

@@ -83,7 +83,7 @@ class Adjuster:
             note = f"Nothing is proven: with --adjust that means visiting {self._size}, which are too many."
             verdict = verdict._replace(notes=(*verdict.notes, f"{note} --lock leaves fewer."))
         method = "anneal" if verdict.method == "exhaustive" else verdict.method
-        return verdict._replace(method="exhaustive" if self._is_proven else method)
+        return verdict._replace(method="exhaustive" if self._is_proven or self._enumerates else method)
 
     def sequence(self, after: Evaluation) -> tuple[Step, ...]:
         """With profiles, in the row that `after` shows."""

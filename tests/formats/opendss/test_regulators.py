@@ -76,7 +76,7 @@ MOVING = {
     + capacitor(f"{OVERRIDE} vbus=c", "kvar=600")
     + "open capacitor.bank 1",
     "override with the breaker closed": regulator("") + capacitor(OVERRIDE),
-    "capacitor first": regulator("delay=60") + capacitor("type=voltage onsetting=119 offsetting=125"),
+    "regulator and capacitor": regulator("delay=60") + capacitor("type=voltage onsetting=119 offsetting=125"),
 }
 
 
@@ -84,7 +84,7 @@ MOVING = {
     "name",
     [
         name
-        if name in ("line drop", "reversible", "steps", "capacitor first")
+        if name in ("line drop", "reversible", "steps", "regulator and capacitor")
         else pytest.param(name, marks=pytest.mark.slow)
         for name in MOVING
     ],
@@ -118,10 +118,21 @@ def test_the_best_configuration_equals_a_brute_force(tmp_path, seed):
     assert result.after.loss_kw == pytest.approx(min(losses_kw), rel=2e-6)
 
 
+def test_each_row_settles_and_a_capacitor_waits_out_its_dead_time(tmp_path):
+    master, losses_kw = ring(tmp_path, MOVING["regulator and capacitor"]), []
+    (curve := tmp_path / "curve.csv").write_text("time,demand (factor)\n00:00,0.3\n01:00,1.0\n")
+    for factor in (0.3, 1.0):
+        peer = Peer(master)
+        peer.run(f"set controlmode=static loadmult={factor}")
+        losses_kw.append(peer.switch(["tie"], ["far"]).loss_kw)
+    state = feederopt.evaluate(master, ["far"], study=ACTING, profiles=curve)
+    assert state.loss_kw == pytest.approx(sum(losses_kw) / 2, rel=1e-6)
+
+
 def test_a_capacitor_that_hunts_and_a_control_that_is_not_modelled_are_reported(tmp_path):
     by_clock = capacitor("type=time onsetting=1 offsetting=2").replace("bank", "clock")
     master = ring(
-        tmp_path, capacitor("type=voltage onsetting=112 offsetting=113", "kvar=3000 states=[0]") + by_clock
+        tmp_path, capacitor("type=voltage onsetting=106 offsetting=108", "kvar=3000 states=[0]") + by_clock
     )
     with pytest.raises(DSSException, match="Max Control Iterations"):
         acting(master, ["tie"], ["far"])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from feederopt.formats.opendss.circuit import Bus, Circuit, Device, Element
-from feederopt.formats.opendss.controls import ControlReader
+from feederopt.formats.opendss.controls import read_controls
 from feederopt.formats.opendss.gate import Gate
 from feederopt.formats.opendss.handles import (
     WHOLE_MATRIX,
@@ -129,7 +129,7 @@ class Extraction:
             circuit.v_min_pu, circuit.v_max_pu = (self._option(name) for name in ("normvminpu", "normvmaxpu"))
         circuit.notes += self._notes_on_defaults()
         circuit.steppers = read_steppers(dss, gate, circuit.elements)
-        circuit.controls, inert = ControlReader(dss, circuit).controls()
+        circuit.controls, inert = read_controls(dss, circuit)
         circuit.inert += inert
         return circuit
 

@@ -90,7 +90,7 @@ def wish_as_capacitor(steppers: Steppers, phasors: Phasors, control: Record, wis
     if is_on and wants_off:
         wish.steps, wish.delay = -1, control.off_delay_s
     elif wants_on:
-        was_switched_off = wish.direction < 0 or wish.reversals > 0
+        was_switched_off = control.has_switched_off or wish.direction < 0 or wish.reversals > 0
         wish.steps, wish.delay = 1, control.on_delay_s + control.dead_time_s * was_switched_off
 
 
