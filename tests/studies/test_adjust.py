@@ -11,7 +11,7 @@ from commands import run, run_json
 from opendss_peer import Peer
 from pandapower_checks import assert_agrees, example, loss_kw, ring, solve
 from random_feeders import ring as feeder_ring
-from regulated_nets import every_outcome, regulated_net
+from regulated_nets import SAVES, every_outcome, regulated_net
 
 import feederopt
 from feederopt import Configuration, Study
@@ -170,17 +170,11 @@ def test_each_point_of_the_gain_curve_has_positions_of_its_own():
         assert point.objective_value == pytest.approx(best.loss_kw) == pytest.approx(own.loss_kw)
 
 
-@pytest.mark.parametrize(
-    ("suffix", "save", "load"),
-    [
-        (".json", pp.to_json, pp.from_json),
-        (".xlsx", pp.to_excel, pp.from_excel),
-        (".sqlite", pp.to_sqlite, pp.from_sqlite),
-    ],
-)
-def test_the_written_file_carries_the_positions_and_gives_a_tap_its_type(tmp_path, suffix, save, load):
+@pytest.mark.parametrize("types", [[None, "Ratio"], float("nan")], ids=["text", "empty numbers"])
+@pytest.mark.parametrize(("suffix", "save", "load"), SAVES)
+def test_the_written_file_carries_the_positions_and_gives_a_tap_its_type(tmp_path, suffix, save, load, types):
     net, given, written = regulated_net(1), tmp_path / f"net{suffix}", tmp_path / f"best{suffix}"
-    net.trafo.loc[0, "tap_changer_type"] = None
+    net.trafo["tap_changer_type"] = types
     save(net, str(given))
     document = run_json("optimize", given, "--adjust", "taps,capacitors", "--output", written)
     answer = load(str(written))

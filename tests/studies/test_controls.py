@@ -9,7 +9,7 @@ import pandapower.control as control
 import pytest
 from commands import run, run_json
 from pandapower_checks import assert_agrees, example, loss_kw, ring, solve
-from regulated_nets import radial_openings, regulated_net
+from regulated_nets import SAVES, radial_openings, regulated_net
 
 import feederopt
 from feederopt import Study
@@ -71,9 +71,7 @@ def test_oberrhein_agrees_with_run_control(tmp_path):
     assert_agrees(result.after, pp.from_json(str(tmp_path / "best.json")))
 
 
-@pytest.mark.parametrize(
-    ("suffix", "save"), [(".json", pp.to_json), (".xlsx", pp.to_excel), (".sqlite", pp.to_sqlite)]
-)
+@pytest.mark.parametrize(("suffix", "save"), [(suffix, save) for suffix, save, _ in SAVES])
 def test_controllers_are_read_from_each_kind_of_save(tmp_path, suffix, save):
     net = with_controllers(2)
     save(net, path := str(tmp_path / f"net{suffix}"))
@@ -89,6 +87,22 @@ def test_a_continuous_controller_ends_between_two_steps(tap_side):
     assert state.taps["trafo:0"] == pytest.approx(theirs.trafo.tap_pos[0], abs=0.015)
     assert state.taps["trafo:0"] % 1
     assert_agrees(state, feederopt.switched(net, state.configuration))
+
+
+@pytest.mark.parametrize("whole_numbers", ["int32", "Int64"])
+@pytest.mark.parametrize(("suffix", "save", "load"), SAVES)
+def test_a_tap_between_two_steps_survives_a_column_of_whole_numbers(
+    tmp_path, suffix, save, load, whole_numbers
+):
+    net, given, written = ring(), tmp_path / f"net{suffix}", tmp_path / f"best{suffix}"
+    control.ContinuousTapControl(net, 0, 1.003, tol=1e-4)
+    net.trafo["tap_pos"] = net.trafo.tap_pos.astype(whole_numbers)
+    save(net, str(given))
+    after = run_json("optimize", given, "--controls", "acting", "--output", written)["after"]
+    answer = load(str(written))
+    assert after["taps"]["trafo:0"] % 1
+    assert answer.trafo.tap_pos[0] == after["taps"]["trafo:0"]
+    assert after["loss_kw"] == pytest.approx(loss_kw(solve(answer)), rel=1e-6)
 
 
 @pytest.mark.parametrize(("tap_side", "at_star_point"), [("hv", False), ("mv", False), ("hv", True)])

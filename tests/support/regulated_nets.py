@@ -9,6 +9,12 @@ import networkx as nx
 import pandapower as pp
 from pandapower_checks import CABLE, highest_loading, loss_kw, solve
 
+SAVES = [
+    (".json", pp.to_json, pp.from_json),
+    (".xlsx", pp.to_excel, pp.from_excel),
+    (".sqlite", pp.to_sqlite, pp.from_sqlite),
+]
+
 
 def regulated_net(seed, buses=5, ties=1, reach=1, shunts=1):
     """Two substations, or one with two transformers in parallel. Each line has one switch."""

@@ -6,11 +6,13 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from feederopt.formats.pandapower.frames import Net, is_needed
+from feederopt.formats.pandapower.frames import Net, is_needed, wider_type
+from feederopt.formats.pandapower.regulation import Cells
 
 # The header, and then the rows.
 Rows = Sequence[Sequence[Any]]
 SETTINGS = ("parameters", "user_pf_options")
+TYPES, TYPE = "dtypes", "dtype"  # the table, and its column, that name the type of every other column
 
 _TEXT_COLUMNS = ("name", "profile", "std_type", "et", "type", "zone")
 _NUMBER = re.compile(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE | re.ASCII)
@@ -45,6 +47,20 @@ def columns_of(rows: Rows) -> tuple[list[Any], dict[str, list[Any]]]:
         if position and header != ""
     }
     return [_value(row[0], "") for row in body], columns
+
+
+def wider_types(types: Rows, cells: Cells) -> dict[int, str]:
+    """By row of `types`, whose header is row 0. On loading, pandapower casts each column to its type."""
+    header = list(types[0]) if types else []
+    if not {"element", "column", TYPE} <= set(header):
+        return {}
+    wider = {}
+    for row, values in enumerate(types):
+        entry = dict(zip(header, values, strict=False))
+        new_values = cells.get((entry.get("element", ""), entry.get("column", "")), {}).values()
+        if needed := wider_type(str(entry.get(TYPE)), new_values):
+            wider[row] = needed
+    return wider
 
 
 def _value(cell: Any, column: str) -> Any:

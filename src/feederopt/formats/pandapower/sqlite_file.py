@@ -7,9 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from feederopt.formats.files import FileOrigin, read_bytes
-from feederopt.formats.pandapower.frames import Net
 from feederopt.formats.pandapower.reader import network_from_net
-from feederopt.formats.pandapower.saved_tables import Rows, is_wanted, net_from_tables
+from feederopt.formats.pandapower.saved_tables import (
+    TYPE,
+    TYPES,
+    Rows,
+    is_wanted,
+    net_from_tables,
+    wider_types,
+)
 from feederopt.formats.pandapower.switches import changes_for
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.network import Network
@@ -22,12 +28,15 @@ class SqliteOrigin(FileOrigin):
     data: bytes
 
     def rewritten(self, network: Network) -> bytes:
-        net = _net(self.data, self.path)
+        tables = stored_tables(self.data, self.path, is_wanted)
+        net, types = net_from_tables(tables, str(self.path)), tables.get(TYPES, [])
         changes = changes_for(net, network_from_net(net, ""), network)
         with _opened(self.data, self.path) as database:
             for (table, column), values in changes.cells.items():
                 rows = [(value, net[table].index[row]) for row, value in values.items()]
                 database.executemany(f'UPDATE {table} SET {column} = ? WHERE "index" = ?', rows)
+            for row, wider in wider_types(types, changes.cells).items():
+                database.execute(f'UPDATE {TYPES} SET {TYPE} = ? WHERE "index" = ?', (wider, types[row][0]))
             for index, cells in changes.new_switches.items():
                 names, marks = ", ".join(map(_quoted, ["index", *cells])), ", ".join("?" * (len(cells) + 1))
                 database.execute(f"INSERT INTO switch ({names}) VALUES ({marks})", [index, *cells.values()])
@@ -38,7 +47,8 @@ class SqliteOrigin(FileOrigin):
 
 def read_sqlite(path: Path) -> Network:
     data = read_bytes(path)
-    return replace(network_from_net(_net(data, path), path.stem), origin=SqliteOrigin(path.absolute(), data))
+    net = net_from_tables(stored_tables(data, path, is_wanted), str(path))
+    return replace(network_from_net(net, path.stem), origin=SqliteOrigin(path.absolute(), data))
 
 
 def stored_tables(data: bytes, path: Path, is_chosen: Callable[[str], bool]) -> dict[str, Rows]:
@@ -49,10 +59,6 @@ def stored_tables(data: bytes, path: Path, is_chosen: Callable[[str], bool]) -> 
             cursor = database.execute(f"SELECT * FROM {_quoted(name)}")
             tables[name] = [[column[0] for column in cursor.description], *cursor]
         return tables
-
-
-def _net(data: bytes, path: Path) -> Net:
-    return net_from_tables(stored_tables(data, path, is_wanted), str(path))
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from feederopt.formats.pandapower.frames import Net
 from feederopt.formats.pandapower.reader import network_from_net
-from feederopt.formats.pandapower.saved_tables import is_wanted, net_from_tables
+from feederopt.formats.pandapower.saved_tables import TYPE, TYPES, is_wanted, net_from_tables, wider_types
 from feederopt.formats.pandapower.switches import changes_for
 from feederopt.formats.sheets.records import PendingEdits, Records
 from feederopt.formats.sheets.sheet import Sheet
@@ -27,6 +27,9 @@ class _Editor:
                 table.set(
                     edits, rows[row], column, _truth(value, table.sheet) if isinstance(value, bool) else value
                 )
+        if types := self.sheets.get(TYPES):
+            for row, wider in wider_types(types.rows, changes.cells).items():
+                edits.setdefault(types, {})[row, list(types.rows[0]).index(TYPE)] = wider
         for index, cells in changes.new_switches.items():
             table = Records(self.sheets["switch"], [])
             own = {column: "" if cell is None else cell for column, cell in cells.items()}
