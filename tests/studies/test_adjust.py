@@ -182,7 +182,7 @@ def test_the_written_file_carries_the_positions_and_gives_a_tap_its_type(tmp_pat
     assert document["after"]["taps"]["trafo:0"] != document["before"]["taps"]["trafo:0"] == 0
     assert document["after"]["capacitors"] == {"shunt:0": answer.shunt.step[0]}
     assert document["after"]["loss_kw"] == pytest.approx(loss_kw(solve(answer)), rel=1e-6)
-    assert any("has no tap_changer_type" in note for note in document["notes"])
+    assert any("no tap_changer_type for trafo 0" in note for note in document["notes"])
 
 
 def test_the_terminal_the_report_and_the_tables_show_the_moves(tmp_path):

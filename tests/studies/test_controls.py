@@ -204,6 +204,16 @@ def test_the_other_commands_let_the_controls_act():
     assert outage["loss_kw"] == pytest.approx(loss_kw(controlled(after)), rel=1e-6)
 
 
+def test_hosting_says_whether_the_taps_move(tmp_path):
+    pp.to_json(with_controllers(1), path := str(tmp_path / "net.json"))
+    frozen, acting = (
+        " ".join(run("hosting", path, "--buses", 6, "--controls", mode).stdout.split())
+        for mode in ("frozen", "acting")
+    )
+    assert "Taps stay as they are" in frozen and "The controls answer" not in frozen
+    assert "The controls answer" in acting and "Taps stay" not in acting
+
+
 def test_while_a_loop_is_closed_no_control_has_moved_yet():
     net = with_controllers(1)
     step = feederopt.optimize(net, ACTING).sequence[0]

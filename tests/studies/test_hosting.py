@@ -157,6 +157,12 @@ def test_locks_and_operation_limits_hold(monkeypatch, most_enumerated):
     assert limited["operations"] == 2 and "36" in limited["open"] and none["operations"] == 0
 
 
+@pytest.mark.parametrize("operations", [0, 2])
+def test_an_operation_limit_gives_json(operations):
+    found = run_json("hosting", "baran33", "--buses", 18, "--max-operations", operations)
+    assert found["proven"] is True and found["buses"][0]["operations"] == operations
+
+
 @pytest.mark.parametrize("most_enumerated", [1, 1e7])
 def test_a_state_outside_its_limits_takes_nothing_unless_they_are_eased(monkeypatch, most_enumerated):
     monkeypatch.setattr("feederopt.studies.hosting.study.MOST_ENUMERATED", most_enumerated)

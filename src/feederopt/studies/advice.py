@@ -22,8 +22,8 @@ def default_limit_notes(start: Evaluation, after: Evaluation) -> Iterator[str]:
     ):
         if is_far and after.settings[key].set_by == "default":
             yield (
-                f"The positions take a voltage to {voltage_pu:.3f} p.u., under the default limit of "
-                f"{after.settings[key].value}. Give your own with {flag}."
+                f"The positions take a voltage to {voltage_pu:.3f} p.u., and the limit of "
+                f"{after.settings[key].value} is only a default. Give your own with {flag}."
             )
 
 

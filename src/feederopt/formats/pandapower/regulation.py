@@ -187,20 +187,16 @@ def _notes_on_taps(net: Net, frame: Frame, steppers: Mapping[int, Stepper]) -> l
     has_taps = frame.flags("in_service", True) & (frame.texts("tap_side") != "")
     shared = _shares_a_table(frame)
     texts = {
-        f"{{}} has no {TYPE_COLUMN}, so runpp ignores its tap. It is taken to be at its neutral position, "
+        f"There is no {TYPE_COLUMN} for {{}}, and runpp ignores such a tap. It is taken to be at neutral, "
         f"and of the type {RATIO}, which is written with a new position.": moves & _is_untyped(net, frame),
-        "{} stays, since runpp gives all that share a characteristic table one position.": shared,
-        "{} stays: it has no range from tap_min to tap_max in which every step changes its ratio.": (
+        "The tap of {} stays, since runpp gives all that share a characteristic table one position.": shared,
+        "The tap of {} stays: it has no range from tap_min to tap_max where each step changes the ratio.": (
             has_taps & ~moves & ~shared
         ),
         "The second tap changer of {} stays.": frame.texts("tap2_side") != "",
     }
     return [
-        ("taps", _capitalised(text.format(f"{frame.name} {listing(frame.ids_at(rows), 5)}")))
+        ("taps", text.format(f"{frame.name} {listing(frame.ids_at(rows), 5)}"))
         for text, rows in texts.items()
         if rows.any()
     ]
-
-
-def _capitalised(text: str) -> str:
-    return text[0].upper() + text[1:]

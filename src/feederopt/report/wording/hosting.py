@@ -34,8 +34,14 @@ def hosting_sentences(found: Hosting) -> list[str]:
         *sentences,
         "Every configuration was tried." if found.proven else "The best are those found, and are not proven.",
         f"Each figure is for that bus alone, at a power factor of {power_factor}.",
-        "Taps stay as they are. Protection and fault levels are not checked.",
+        f"{_on_taps(found)} Protection and fault levels are not checked.",
     ]
+
+
+def _on_taps(found: Hosting) -> str:
+    if found._network.regulation.controls:  # a study keeps only those that act
+        return "The controls answer the addition in steps, so a smaller one may still break a limit."
+    return "Taps stay as they are."
 
 
 def _gain(row: HostingRow) -> float:

@@ -33,7 +33,8 @@ def log10_within_reach(problem: SwitchingProblem) -> float:
     if criteria.max_operations == math.inf:
         return everything
     operations = problem.model.arc["operations"][::2]
-    left = criteria.max_operations - criteria.operations_to_close_all - operations[topology.operable].sum()
+    to_open_all = criteria.operations_to_close_all + operations[topology.operable].sum()
+    left = float(criteria.max_operations - to_open_all)
     # A tree's operations are those of opening everything, less those of its own edges.
     # The weights stay within 1e±5, which the factors can take.
     powers = np.linspace(0.02, 1, 16) ** 2 * 5 / np.abs(operations).max(initial=1)
