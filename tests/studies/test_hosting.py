@@ -78,6 +78,17 @@ def test_it_equals_a_brute_force_in_pandapower(seed):
         assert not (counts and fits(net, bus, 1.005 * row["today_kw"] * per_kw, BAND))
 
 
+def test_the_addition_stays_constant_beside_loads_that_vary_with_voltage():
+    net = random_net(0)
+    net.load.loc[net.load.bus == 7, ["const_z_p_percent", "const_z_q_percent"]] = 100.0
+    found = feederopt.hosting(net, [3, 7], study=BAND)
+    assert sum(note.startswith("The loads at bus 7 vary with voltage") for note in found.notes) == 1
+    pp.create_line_from_parameters(net, 7, own := pp.create_bus(net, 20), 1, 1e-4, 1e-4, 0, 100)
+    power_kva = complex(-found.buses[1]["today_kw"])
+    assert fits(net, own, 0.9999 * power_kva, BAND) and not fits(net, own, 1.005 * power_kva, BAND)
+    assert not fits(net, 7, power_kva, BAND)
+
+
 def test_a_real_network_is_confirmed_in_pandapower_and_alike_on_any_thread_count():
     net, band = copy.deepcopy(example("oberrhein")), Study(v_min_pu=0.9, v_max_pu=1.05)
     one, two = (feederopt.hosting(net, [147, 5, 190], study=band, threads=threads) for threads in (1, 2))

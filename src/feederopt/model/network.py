@@ -145,9 +145,14 @@ class Loads(_Table):
     profile: NDArray[np.object_] = _column(object, "")
 
     @property
-    def vary_with_voltage(self) -> bool:
+    def varying(self) -> Flags:
+        """Those that are not all constant power."""
         shares = (self.p_current_share, self.q_current_share, self.p_impedance_share, self.q_impedance_share)
-        return bool(np.any(shares))
+        return np.asarray(np.any(shares, axis=0))
+
+    @property
+    def vary_with_voltage(self) -> bool:
+        return bool(self.varying.any())
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -38,6 +38,21 @@ def hosting_notes(problem: SwitchingProblem, start: Evaluation, rows: list[Hosti
         notes.append(f"The given state breaks a limit already, so it can take nothing.{advice}")
     if not problem.model.rated:
         notes.append("No line has a rating, so only voltages limit these figures.")
+    if varying := _with_varying_loads(problem, rows):
+        notes.append(
+            f"The loads at bus {listing(varying, 5)} vary with voltage, and the addition does not. "
+            "To check that in pandapower, connect it through a short line: at the bus it would vary too."
+        )
     if unlimited := [row["bus"] for row in rows if row["best_kw"] is None]:
         notes.append(f"Nothing in the network's data limits bus {listing(unlimited)}.")
     return tuple(notes)
+
+
+def _with_varying_loads(problem: SwitchingProblem, rows: list[HostingRow]) -> list[str]:
+    """The ids of those buses. In a balanced network only, since OpenDSS gives each load its own model."""
+    network, node = problem.topology.network, problem.topology.node_of_bus
+    if network.wiring:
+        return []
+    loads = network.loads
+    varies = np.isin(node, node[loads.bus[loads.demand & loads.varying]])
+    return [row["bus"] for row in rows if varies[network.buses.row_of[row["bus"]]]]
