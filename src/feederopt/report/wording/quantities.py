@@ -77,6 +77,14 @@ def quantity_rows(*states: Evaluation) -> list[tuple[Quantity, list[float | None
     return [(quantity, values) for quantity, values in rows if any(value is not None for value in values)]
 
 
+LONGEST_FIGURE = 24  # characters, with its unit
+
+
 class Rows(NamedTuple):
     headers: list[str]
     rows: list[list[str]]
+
+    @property
+    def prose_columns(self) -> set[int]:
+        """Those with a cell too long to be a figure. They read best from the left."""
+        return {place for row in self.rows for place, cell in enumerate(row) if len(cell) > LONGEST_FIGURE}
