@@ -7,7 +7,7 @@ may hold more than is asked for here.
 import math
 from collections.abc import Callable, Sequence
 from functools import singledispatch
-from typing import NamedTuple, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from feederopt.physics.arrays import Limits, Numbers, arc_array, node_array
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.jit import KernelsByModel, Record, Records, by_reference
 from feederopt.physics.load_rows import LoadRows
+from feederopt.physics.stepping import Stepping, hunting_steppers
 from feederopt.physics.topology import Topology
 
 
@@ -46,6 +47,12 @@ class Points(NamedTuple):
     is_limited: Flags
 
 
+class Steppers(Protocol):
+    """A physics's tap changers and shunts."""
+
+    def _replace(self, *, start: Indices) -> Self: ...
+
+
 class Graph(Protocol):
     """What it takes to lay a configuration out."""
 
@@ -71,11 +78,13 @@ class Model(Graph, Protocol):
     @property
     def points(self) -> Points | None: ...  # None for the loads in `node` alone
     @property
+    def steppers(self) -> Steppers: ...
+    @property
     def rated(self) -> bool: ...
     @property
     def slowness(self) -> int: ...  # the time to solve a node, in that of a plain balanced one
 
-    def _replace(self, *, node: Records = ..., arc: Records = ...) -> Self: ...
+    def _replace(self, *, node: Records = ..., arc: Records = ..., steppers: Any = ...) -> Self: ...
 
 
 class Layout(Protocol):
@@ -135,6 +144,12 @@ class State(NamedTuple):
     @property
     def converged(self) -> bool:
         return bool(self.terms["violation"] < math.inf)
+
+    def with_stepping(self, stepping: Stepping) -> Self:
+        """The places are copied, since the workspace goes on to the next power flow."""
+        if not len(stepping.place):
+            return self
+        return self._replace(places=stepping.place.copy(), hunting=hunting_steppers(stepping))
 
 
 class FlowSolver(Protocol):
@@ -197,10 +212,9 @@ def new_addition(model: Model) -> Addition:
     raise NotImplementedError
 
 
-@singledispatch
 def with_places(model: Model, places: Indices) -> Model:
     """Each power flow starts with the steppers where this array has them then. The model must step."""
-    raise NotImplementedError
+    return model._replace(steppers=model.steppers._replace(start=places))
 
 
 @singledispatch

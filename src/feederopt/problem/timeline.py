@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property
 
@@ -213,3 +214,8 @@ def worst_rows(figures: Floats, count: int) -> list[int]:
     extremes = [-figures[MIN_VOLTAGE], figures[MAX_VOLTAGE], figures[LOADING]]
     extremes += [figures[HIGHEST_UNBALANCE]] * bool(0 < figures[HIGHEST_UNBALANCE].max() < math.inf)
     return list(dict.fromkeys([*rows, *(int(values.argmax()) for values in extremes)]))
+
+
+def missed_rows(figures: Floats, count: int, checked: Collection[int]) -> list[int]:
+    """Those of `worst_rows` that break a limit and were not checked."""
+    return [row for row in worst_rows(figures, count) if row not in checked and figures[VIOLATION, row] > 0]

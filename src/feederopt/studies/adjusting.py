@@ -14,7 +14,7 @@ from feederopt.model.result import Evaluation, GainPoint, Step
 from feederopt.operations.adjusting import plan_with_adjustments
 from feederopt.problem.criteria import beats
 from feederopt.problem.problem import SwitchingProblem
-from feederopt.problem.timeline import worst_rows
+from feederopt.problem.timeline import missed_rows, worst_rows
 from feederopt.problem.units import Unit
 from feederopt.solvers.bounds import HOPELESS_SECONDS
 from feederopt.solvers.choice import AUTO_SECONDS, AUTO_SECONDS_TO_SETTLE, Request, Verdict, search
@@ -27,7 +27,6 @@ from feederopt.studies.gain_curve import operation_counts, with_gains
 from feederopt.studies.over_time import (
     ALL_ROWS_UP_TO,
     MOST_ROUNDS,
-    missed_rows,
     search_over_time,
     typical_rows,
 )
@@ -234,7 +233,7 @@ class Adjuster:
             return self._scorer.solution(ties, choice)
         timeline = self._setup.timeline.repositioned(self._scorer.places(choice))
         figures = timeline.solve(ties)
-        self._checked += missed_rows(figures, self._checked) if self._checked else worst_rows(figures, 2)
+        self._checked += missed_rows(figures, 3, self._checked) if self._checked else worst_rows(figures, 2)
         score = timeline.score(ties, figures)
         operations = score.operations + OPERATIONS_PER_STEP * float(self._scorer.steps(choice))
         return Solution(score._replace(operations=operations), ties, choice)

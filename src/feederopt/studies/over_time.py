@@ -8,11 +8,10 @@ import numpy as np
 
 from feederopt.metaheuristics import ALGORITHMS
 from feederopt.model.network import Floats, Indices
-from feederopt.physics.interface import VIOLATION
 from feederopt.problem.criteria import Score, beats
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import score_at
-from feederopt.problem.timeline import Timeline, worst_rows
+from feederopt.problem.timeline import Timeline, missed_rows, worst_rows
 from feederopt.solvers.bounds import bound_briefly, prove
 from feederopt.solvers.choice import Request, Verdict, exhaustive_seconds, search
 from feederopt.solvers.run import Candidate, Run
@@ -66,11 +65,6 @@ def typical_problem(
     return timeline.over_points(*typical_rows(timeline, weights), np.array(checked, np.int64))
 
 
-def missed_rows(figures: Floats, checked: list[int]) -> list[int]:
-    """The worst of those that break a limit and were not checked."""
-    return [row for row in worst_rows(figures, 3) if row not in checked and figures[VIOLATION, row] > 0]
-
-
 def search_over_time(run: Run, timeline: Timeline, request: Request) -> tuple[Verdict, SwitchingProblem]:
     """Leave in `run.best` a configuration scored over all rows. Returns the problem that was searched."""
     method = request.method
@@ -98,7 +92,7 @@ def search_over_time(run: Run, timeline: Timeline, request: Request) -> tuple[Ve
         run.offer(Candidate(timeline.score(inner.best.ties, figures), inner.best.ties))
         # What no configuration can do on some of the rows, none can do on all.
         run.adopt(inner, with_best=False)
-        missed = missed_rows(figures, checked)
+        missed = missed_rows(figures, 3, checked)
         if run.stopped_by or not missed or not inner.feasible:
             break
         checked += missed

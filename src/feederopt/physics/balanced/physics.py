@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from feederopt.model.controls import Control
-from feederopt.model.network import Flags, Floats, Indices
+from feederopt.model.network import Flags, Floats
 from feederopt.physics.arrays import Limits
 from feederopt.physics.balanced.addition import BalancedAddition
 from feederopt.physics.balanced.kernels import bound_layout, drawn_at_position, measure_layout, new_flow
@@ -23,7 +23,6 @@ from feederopt.physics.interface import (
     new_flow_solver,
     new_workspace,
     solve_rows,
-    with_places,
     with_points,
 )
 from feederopt.physics.load_rows import LoadRows
@@ -43,11 +42,6 @@ def _with_points(
     model: BalancedModel, loads: LoadRows, factors: Floats, weight: Floats, is_limited: Flags
 ) -> BalancedModel:
     return model._replace(all_points=Points(loads.nodes(model.node, factors), weight, is_limited))
-
-
-@with_places.register
-def _with_places(model: BalancedModel, places: Indices) -> BalancedModel:
-    return model._replace(steppers=model.steppers._replace(start=places))
 
 
 def balanced_model(

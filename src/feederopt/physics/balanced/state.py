@@ -17,7 +17,6 @@ from feederopt.physics.balanced.sweep import find_phasors
 from feederopt.physics.interface import ARC_STATE, State
 from feederopt.physics.jit import Records, kernel
 from feederopt.physics.layout import lay_out
-from feederopt.physics.stepping import hunting_steppers
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import ROOT
 
@@ -94,10 +93,8 @@ class BalancedSolver:
         terms = np.zeros(1, TERMS)
         count = _solve_state(model, self.flow, closed, first_feeder, end_feeder, terms, arcs)
         outwards = self.flow.arc[1:count].astype(np.int64)
-        state, stepping = State(terms[0], arcs, np.concatenate([outwards, outwards ^ 1])), self.flow.stepping
-        if len(stepping.place):
-            state = state._replace(places=stepping.place.copy(), hunting=hunting_steppers(stepping))
-        return state, count
+        state = State(terms[0], arcs, np.concatenate([outwards, outwards ^ 1]))
+        return state.with_stepping(self.flow.stepping), count
 
 
 @kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from feederopt.model.network import Flags, Indices
+from feederopt.model.network import Flags
 from feederopt.physics import interface
 from feederopt.physics.arrays import Limits
 from feederopt.physics.failure_data import ReliabilityData
@@ -20,10 +20,6 @@ from feederopt.physics.unbalanced.rows import at_points, at_row, solve_unbalance
 from feederopt.physics.unbalanced.state import UnbalancedSolver
 
 unbalanced_model = build_model
-
-
-def _with_places(model: UnbalancedModel, places: Indices) -> UnbalancedModel:
-    return model._replace(steppers=model.steppers._replace(start=places))
 
 
 def _loadable_nodes(model: UnbalancedModel) -> Flags:
@@ -52,7 +48,6 @@ interface.new_workspace.register(UnbalancedModel, new_flow)
 interface.new_flow_solver.register(UnbalancedModel, UnbalancedSolver)
 interface.solve_rows.register(UnbalancedModel, solve_unbalanced_rows)
 interface.with_limits.register(UnbalancedModel, _with_limits)
-interface.with_places.register(UnbalancedModel, _with_places)
 interface.with_row.register(UnbalancedModel, at_row)
 interface.with_points.register(UnbalancedModel, at_points)
 interface.MEASURE.register(UnbalancedModel, measure_layout)

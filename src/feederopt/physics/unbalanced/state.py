@@ -9,7 +9,6 @@ from feederopt.model.network import Flags, Floats
 from feederopt.physics.interface import ARC_STATE, PhaseState, State
 from feederopt.physics.jit import Records, kernel
 from feederopt.physics.layout import lay_out
-from feederopt.physics.stepping import hunting_steppers
 from feederopt.physics.terms import TERMS
 from feederopt.physics.unbalanced.flow import Flow
 from feederopt.physics.unbalanced.kernels import measure_layout, new_flow
@@ -44,9 +43,7 @@ class UnbalancedSolver:
         count = _solve_state(model, self.flow, laid_out, closed, terms)
         phases = self._phases(count, is_solved=bool(terms[0]["violation"] < np.inf))
         state = State(terms[0], self._arcs(phases, closed), np.flatnonzero(np.repeat(closed, 2)), phases)
-        if len((stepping := self.flow.phasors.stepping).place):
-            state = state._replace(places=stepping.place.copy(), hunting=hunting_steppers(stepping))
-        return state, count
+        return state.with_stepping(self.flow.phasors.stepping), count
 
     def _phases(self, count: int, is_solved: bool) -> PhaseState:
         conductors, meters, phasors = self._model.conductors, self._model.meters, self.flow.phasors

@@ -81,8 +81,9 @@ def _sequence(result: Result) -> Iterator[RenderableType]:
     steps.add_column(justify="right")
     steps.add_column(overflow="fold")
     for number, step in enumerate(result.sequence[:MOST_STEPS], start=1):
-        lines = [plain(text) for text in step_actions(step)[:MOST_OPERATIONS]]
-        if hidden := len(step_actions(step)[MOST_OPERATIONS:]):
+        actions = step_actions(step)
+        lines = [plain(text) for text in actions[:MOST_OPERATIONS]]
+        if hidden := len(actions[MOST_OPERATIONS:]):
             lines.append(Text(f"and {hidden:,} more"))
         remarks = [
             Text(step_outcome(step), "dim"),

@@ -37,10 +37,8 @@ def shows_positions(evaluation: Evaluation) -> bool:
 def positions_table(result: Result) -> Rows:
     """Those that are adjusted, and those whose control acts."""
     regulation, given, after = result._network.regulation, result.as_given, result.after
-    controlled, adjusted = (
-        {each.stepper for each in regulation.controls},
-        {each.id for each in result.adjustments},
-    )
+    adjusted = {each.id for each in result.adjustments}
+    shown = adjusted | {each.stepper for each in regulation.controls}
     rows = [
         [
             f"{NOUNS[stepper.kind].capitalize()} {label(stepper.id, stepper.name)}",
@@ -52,6 +50,6 @@ def positions_table(result: Result) -> Rows:
             else "its control" + ", which hunts" * (stepper.id in after.hunting),
         ]
         for stepper in regulation.steppers
-        if stepper.id in controlled | adjusted
+        if stepper.id in shown
     ]
     return Rows(["", "Before", "After", "Range", "Moved by"], rows)

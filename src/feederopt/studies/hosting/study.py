@@ -14,7 +14,7 @@ from feederopt.model.rows import HostingRow, LimitRow
 from feederopt.physics.interface import VIOLATION, new_addition
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Scorer
-from feederopt.problem.timeline import worst_rows
+from feederopt.problem.timeline import missed_rows, worst_rows
 from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.exhaustive.counting import log10_within_reach
 from feederopt.solvers.exhaustive.enumeration import radial_configurations
@@ -102,7 +102,7 @@ class HostingStudy:
         # Every search starts from one state that holds in all rows.
         while (state := self._first.some_state(self.is_exact, seed)) is not None and timeline:
             figures = timeline.solve(np.flatnonzero(~self._closed(state)))
-            if not (missed := _failing(figures, self._first.rows)):
+            if not (missed := missed_rows(figures, 2, self._first.rows)):
                 break
             self._first = _Scope(setup, tuple(sorted({*self._first.rows, *missed})), per_kw)
         self._within_limits = state
@@ -186,7 +186,7 @@ class HostingStudy:
             timeline.solve(np.flatnonzero(~closed)),
             site.addition.solve_rows(closed, timeline.loads),
         )
-        return _failing(without, checked) + _failing(with_it, checked)
+        return missed_rows(without, 2, checked) + missed_rows(with_it, 2, checked)
 
     def _limit(self, scope: _Scope, site: Site, found: Found) -> Violation | None:
         if found.power_kw == math.inf:
@@ -236,10 +236,6 @@ class HostingStudy:
     @cached_property
     def _to_start(self) -> list[int]:
         return list(np.flatnonzero(self._topology.start_closed != self._topology.given_closed).tolist())
-
-
-def _failing(figures: Floats, checked: Rows) -> list[int]:
-    return [row for row in worst_rows(figures, 2) if figures[VIOLATION, row] > 0 and row not in checked]
 
 
 def _power_kw(answer: Answer) -> float | None:
