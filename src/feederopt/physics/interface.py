@@ -85,6 +85,8 @@ class Model(Graph, Protocol):
     @property
     def rated(self) -> bool: ...
     @property
+    def failing(self) -> bool: ...
+    @property
     def slowness(self) -> int: ...  # the time to solve a node, in that of a plain balanced one
 
     def _replace(

@@ -21,6 +21,7 @@ TERMS = np.dtype(
         ("violation", float),  # p.u. outside the voltage band plus shares above the other limits
         ("squared_violation", float),  # the same, squared one by one
         ("measured_excess", float),  # what the kernels of criteria add to the violation, once it is judged
+        ("doubt", float),  # how far the violation of a split model may be off, where it is near a limit
         ("value", float),  # of the objective
         ("operations", float),
         ("decision_cost", float),
@@ -31,7 +32,7 @@ TERMS = np.dtype(
 @inline
 def clear(terms: Record) -> None:
     terms.loss_kw = terms.deviation_kv = terms.loading = terms.strain = terms.violation = 0.0
-    terms.interruptions = terms.customer_hours = terms.ens_mwh = terms.unbalance = 0.0
+    terms.interruptions = terms.customer_hours = terms.ens_mwh = terms.unbalance = terms.doubt = 0.0
     terms.extra_interruptions = terms.extra_hours = terms.squared_violation = terms.measured_excess = 0.0
 
 
@@ -51,6 +52,7 @@ def add(total: Record, part: Record) -> None:
     total.violation += part.violation
     total.squared_violation += part.squared_violation
     total.measured_excess += part.measured_excess
+    total.doubt += part.doubt
 
 
 @inline

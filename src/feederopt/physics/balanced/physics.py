@@ -10,6 +10,7 @@ from feederopt.physics.balanced.kernels import bound_layout, drawn_at_position, 
 from feederopt.physics.balanced.model import BalancedModel, build_model
 from feederopt.physics.balanced.newton import with_newton
 from feederopt.physics.balanced.rows import solve_balanced_rows
+from feederopt.physics.balanced.split import solve_feeder, solve_grid, split_balanced
 from feederopt.physics.balanced.state import BalancedSolver
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.interface import (
@@ -26,12 +27,16 @@ from feederopt.physics.interface import (
     with_points,
 )
 from feederopt.physics.load_rows import LoadRows
+from feederopt.physics.split.interface import SOLVE_FEEDER, SOLVE_GRID, split_model
 from feederopt.physics.topology import Topology
 
 new_addition.register(BalancedModel, BalancedAddition)
 new_workspace.register(BalancedModel, new_flow)
 new_flow_solver.register(BalancedModel, BalancedSolver)
 solve_rows.register(BalancedModel, solve_balanced_rows)
+split_model.register(BalancedModel, split_balanced)
+SOLVE_FEEDER.register(BalancedModel, solve_feeder)
+SOLVE_GRID.register(BalancedModel, solve_grid)
 MEASURE.register(BalancedModel, measure_layout)
 BOUND.register(BalancedModel, bound_layout)
 DRAWN_AT.register(BalancedModel, drawn_at_position)
