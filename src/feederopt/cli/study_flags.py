@@ -31,6 +31,8 @@ _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "max_operations": (int, SWITCHES, "N", "At most so many switches change."),
     "controls": (str, SWITCHES, "MODE", _CONTROLS_HELP),
     "adjust": (str, SWITCHES, "KINDS", "Any of taps, capacitors. Choose their positions with the switches."),
+    "feeder_heads": (str, DATA, "IDS", "A feeder starts with each of these lines. Ids or names."),
+    "busbars": (str, DATA, "IDS", "Feeders start at these buses. Ids or names."),
     "energy_price": (float, DATA, "PER_KWH", "The price of lost energy, with --profiles."),
     "reliability": (str, DATA, "MODEL", f"{' or '.join(RELIABILITY_MODELS)}."),
     "switching_h": (float, DATA, "H", "Time to switch by hand; by default 1."),

@@ -119,6 +119,8 @@ class Buses(_Table):
     y: Floats = _column(float, np.nan)
     q_min_kvar: Floats = _column(float, np.nan)  # what the generators that hold the voltage can inject
     q_max_kvar: Floats = _column(float, np.nan)
+    substation: NDArray[np.object_] = _column(object, "")  # the file's name of the one that it is in
+    busbar: Indices = _column(np.int64, 0)  # what the file says: see model/stations.py
     # Inside an element, such as a transformer's star point. These come last, and have no limits or figures.
     internal: Flags = _column(bool, False)
 
@@ -180,6 +182,7 @@ class Lines(_Table):
     protection_at_to: Flags = _column(bool, False)  # and not at the from end
     remote: Flags = _column(bool, False)  # its switches and disconnectors
     disconnector: NDArray[np.object_] = _column(object, "")
+    feeder_head: Indices = _column(np.int64, 0)  # what the file says: see model/stations.py
     # Inside the equivalent of another grid, whose losses are not ours. These come last, and have no figures.
     internal: Flags = _column(bool, False)
     # Lines that carry the phases of one connection are a *bank*: they switch and fail as one. This is the row

@@ -18,6 +18,7 @@ from feederopt.model.errors import Problem
 from feederopt.model.notes import warnings_among
 from feederopt.model.protection import ProtectiveDevice
 from feederopt.model.regulation import KINDS, Regulation
+from feederopt.model.stations import Stations
 from feederopt.model.wiring import Wiring
 
 Answer = TypeVar("Answer")
@@ -60,6 +61,7 @@ class Network:
     wiring: Wiring | None = None  # of an unbalanced network; the tables' electrical figures then only guide
     regulation: Regulation = field(default_factory=Regulation)
     protective_devices: tuple[ProtectiveDevice, ...] = ()  # those whose file gives a setting
+    stations: Stations | None = None  # once a run has settled them; ask `stations_of`
 
     @property
     def warnings(self) -> tuple[str, ...]:

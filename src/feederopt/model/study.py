@@ -27,7 +27,7 @@ _CHOICES = {
     "controls": CONTROL_MODES,
 }
 LIST_CHOICES: dict[str, Sequence[str]] = {"operable_switches": SWITCH_KINDS, "adjust": KINDS}
-LIST_KEYS = ("operable_switches", "lock", "outage", "adjust")
+LIST_KEYS = ("operable_switches", "lock", "outage", "adjust", "feeder_heads", "busbars")
 
 
 class _Unchosen(tuple[str, ...]):
@@ -71,6 +71,8 @@ class Study:
     operable_switches: Sequence[str] = _flagged("--operable", _Unchosen(("line",)))
     lock: Sequence[str] = _flagged("--lock", ())
     outage: Sequence[str] = _flagged("--outage", ())
+    feeder_heads: Sequence[str] = _flagged("--feeder-heads", ())
+    busbars: Sequence[str] = _flagged("--busbars", ())
     max_operations: int | None = _flagged("--max-operations")
     operation_cost: float = _flagged("--operation-cost", 0.0)
     energy_price: float | None = _flagged("--energy-price")

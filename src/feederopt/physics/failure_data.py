@@ -7,6 +7,7 @@ import numpy as np
 from feederopt.model.errors import Problem, listing
 from feederopt.model.network import Flags, Floats
 from feederopt.model.study import Study
+from feederopt.model.substations import stations_of
 from feederopt.physics.topology import Topology
 
 NEEDS = {
@@ -100,7 +101,7 @@ def reliability_data(topology: Topology, study: Study) -> ReliabilityData:
         absent.add("customers")
         gaps["customers"] = "every customer is cut off" if unsupplied else "no bus has customers"
 
-    is_equipment = network.is_link
+    is_equipment = network.is_link | stations_of(network).transformer
     rate = assume(
         lines.failure_rate,
         "assumed_failure_rate_per_km",

@@ -74,5 +74,5 @@ def _reasons(
     is_present = not {*network.switches.kind.tolist(), "all", *SAFEGUARD_KINDS}.isdisjoint(asked)
     reason = f"the network has no {' or '.join(asked)} switches"
     yield ["operable_switches"], bool(asked) and not is_present, reason
-    for key in (*LIMITS, "max_operations", "operation_cost", "lock", "outage"):
+    for key in (*LIMITS, "max_operations", "operation_cost", "lock", "outage", "feeder_heads", "busbars"):
         yield [key], not is_chosen(study, key) and not settings.applied[key].value, "it is not set"

@@ -10,11 +10,13 @@ from feederopt.model.errors import InputError, Problem, listing
 from feederopt.model.freeing import freed_by
 from feederopt.model.network import Network
 from feederopt.model.study import Study, chooses_switch_kinds
+from feederopt.model.substations import with_stations
 from feederopt.problem.regulating import locked_switches, regulated
 from feederopt.problem.safeguards import safeguarded
 
 
 def restricted(network: Network, study: Study) -> Network:
+    network = with_stations(network, study)
     switches, lines = network.switches, network.lines
     locked = network.ganged(locked_switches(network, study))
     out = network.failing_together(lines.chosen_by(study.outage, "line", network.name, "outage"))
@@ -44,6 +46,7 @@ def restricted(network: Network, study: Study) -> Network:
 
 def with_open(network: Network, study: Study, wanted: Configuration) -> Network:
     """Open these switches and close the other operable ones. A switch that the study holds stays open."""
+    network = with_stations(network, study)
     switches, held = network.switches, safeguarded(restricted(network, study), study).switches
     own_rows = slice(len(switches))
     opened = network.ganged(switches.chosen_by(wanted.open, "switch", network.name))

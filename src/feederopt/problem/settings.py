@@ -13,6 +13,7 @@ from feederopt.model.network import Floats, Network
 from feederopt.model.notes import Doubt
 from feederopt.model.result import Setting, Violation
 from feederopt.model.study import STUDY_KEYS, Study, is_chosen, set_by
+from feederopt.model.substations import stations_of
 from feederopt.physics.arrays import Limits
 from feederopt.physics.failure_data import NEEDS, ReliabilityData, reliability_data
 from feederopt.physics.interface import Devices
@@ -64,7 +65,12 @@ def settings_for(topology: Topology, study: Study) -> Settings:
         data=data,
         devices=devices,
         applied=applied,
-        notes=data.notes + device_notes + _unsupplied_notes(topology, data.unsupplied_customers),
+        notes=(
+            *stations_of(network).notes,
+            *data.notes,
+            *device_notes,
+            *_unsupplied_notes(topology, data.unsupplied_customers),
+        ),
     )
     for key in (key for key in STUDY_KEYS if key not in applied):
         applied[key] = applied_setting(study, key)

@@ -7,6 +7,7 @@ import numpy as np
 from feederopt.criteria.limit import Solved
 from feederopt.model.feeding import feeders_of, trace_feeding
 from feederopt.model.network import Floats, Indices
+from feederopt.model.substations import stations_of
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.jit import Record, kernel
@@ -23,7 +24,7 @@ _IN_STATION, _ON_FEEDER = -1.0, -2.0
 def rows_for(topology: Topology, data: ReliabilityData, limits: Floats) -> list[Floats]:
     has_node = topology.node_of_bus > ROOT
     customers = np.bincount(topology.node_of_bus[has_node], data.customers[has_node], topology.nodes)
-    is_in_station = (topology.line == NO_LINE) | (_feeders_today(topology)[topology.end_bus] < 0).all(axis=1)
+    is_in_station = (topology.line == NO_LINE) | (stations_of(topology.network).head[topology.line] < 0)
     return [customers.astype(float), is_in_station.astype(float), limits[topology.line]]
 
 
@@ -57,7 +58,7 @@ def customers_by_feeder(state: Solved) -> Floats:
     count_customers(flow.node, flow.parent, flow.arc, count, rows, flow.spare, np.zeros(1, TERMS)[0])
     heads = np.flatnonzero(flow.spare[0, :count] >= 0)
     customers = np.full(len(no_limits), np.nan)
-    customers[topology.line[flow.arc[heads] >> 1]] = flow.spare[0, heads]
+    customers[stations_of(topology.network).head[topology.line[flow.arc[heads] >> 1]]] = flow.spare[0, heads]
     return customers
 
 
@@ -69,6 +70,6 @@ def joined_feeders(topology: Topology) -> list[str]:
 
 
 def _feeders_today(topology: Topology) -> Indices:
-    """By bus, and -1 at a busbar. The busbars are those of the start, whatever a plan changes."""
+    """By bus, and -1 above the feeders."""
     network = topology.network
     return feeders_of(network, trace_feeding(network, topology.closed_lines(topology.start_ties)))

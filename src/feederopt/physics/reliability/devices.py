@@ -4,9 +4,10 @@ import numpy as np
 
 from feederopt.model.elements import End
 from feederopt.model.errors import listing
-from feederopt.model.network import Floats, Indices, Network
+from feederopt.model.graph import components
+from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.study import Study
-from feederopt.model.validation import reachable_buses
+from feederopt.model.substations import stations_of
 from feederopt.physics.interface import Devices
 from feederopt.physics.topology import NO_LINE, Topology
 
@@ -24,6 +25,7 @@ def place_devices(
     network = topology.network
     buses, lines = network.buses, network.lines
     line_buses = np.column_stack([lines.from_bus, lines.to_bus])
+    heads = _breaker_places(network, line_buses)
     if has_devices(network):
         protective = (lines.protection != "")[:, None] & (
             (_ENDS == End.TO) == lines.protection_at_to[:, None]
@@ -31,14 +33,18 @@ def place_devices(
         sides: Indices = np.select(
             [lines.disconnector == name for name in ("from", "to", "both")], list(End), 0
         )
-        heads = buses.source[line_buses] & ~protective & (~network.held_open & (lines.follows < 0))[:, None]
-        named = listing(lines.ids_at(heads.any(axis=1)))
-        notes = (f"A breaker is assumed where line {named} leaves a source.",) if heads.any() else ()
+        heads &= ~protective & (~network.held_open & (lines.follows < 0))[:, None]
+        heads &= buses.source[line_buses] | ~_has_breaker_in_bay(network, line_buses)
+        notes = tuple(
+            f"A breaker is assumed where line {listing(lines.ids_at(chosen.any(axis=1)))} leaves a {place}."
+            for place, chosen in (
+                ("source", heads & buses.source[line_buses]),
+                ("busbar", heads & ~buses.source[line_buses]),
+            )
+            if chosen.any()
+        )
     else:
         protective, sides = np.zeros(line_buses.shape, bool), network.ends_with(network.switches.exists)
-        is_link = network.is_link
-        busbar = reachable_buses(network, is_link & ~network.held_open)
-        heads = buses.source[line_buses] | (busbar[line_buses] & ~is_link[:, None])
         notes = (
             "The network has no protection data: a breaker is assumed at each feeder head, "
             "and a disconnector at each switch.",
@@ -65,3 +71,21 @@ def place_devices(
         hours=np.diff(until, axis=0),
     )
     return devices, notes
+
+
+def _breaker_places(network: Network, line_buses: Indices) -> Flags:
+    """By line and end: at a source, at a feeder's busbar, and where subtransmission leaves a station."""
+    stations = stations_of(network)
+    at_head = (stations.head >= 0)[:, None] & stations.above_feeders[line_buses]
+    leaves_station = stations.in_station[line_buses] & ~stations.inside[:, None]
+    return np.asarray(network.buses.source[line_buses] | at_head | leaves_station)
+
+
+def _has_breaker_in_bay(network: Network, line_buses: Indices) -> Flags:
+    """By line and end: the file has a device on the links that lead from there to the busbar."""
+    lines, count = network.lines, len(network.buses)
+    in_series = np.bincount(line_buses[lines.follows < 0].ravel(), minlength=count) == 2
+    inside = stations_of(network).inside
+    bay = components(count, *line_buses[inside & in_series[line_buses].all(axis=1)].T)
+    guarded = line_buses[inside & (lines.protection != "")]
+    return np.isin(bay[line_buses], bay[guarded[in_series[guarded]]])
