@@ -10,6 +10,7 @@ from feederopt.model.network import Indices
 from feederopt.problem.criteria import Score, clearly_below
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import score_at
+from feederopt.problem.splitting import split
 from feederopt.solvers.live_state import LiveState
 
 # With more ties left than this, only the few that gained most when last tried are tried first.
@@ -34,7 +35,10 @@ class Orderer:
     def __init__(self, problem: SwitchingProblem, start: Indices, target: Indices) -> None:
         # The way there may take more operations than are allowed, if it starts from another state.
         unlimited = problem.within_operations(math.inf)
-        self._topology, self._live = problem.topology, LiveState(unlimited, start)
+        problem = split(unlimited, start)
+        if not problem.topology.operable[np.setxor1d(start, target)].all():
+            problem = unlimited
+        self._topology, self._live = problem.topology, LiveState(problem, start)
         self._to_close = np.setdiff1d(start, target)
         self._bit = {edge: 1 << place for place, edge in enumerate(np.setxor1d(start, target).tolist())}
         self._all_done = (1 << len(self._bit)) - 1

@@ -13,7 +13,7 @@ from feederopt.model.network import Flags, Indices
 from feederopt.model.notes import Doubt
 from feederopt.model.result import Step
 from feederopt.operations.flows import Flows
-from feederopt.operations.ordering import Orderer, Stop
+from feederopt.operations.ordering import Orderer
 from feederopt.physics.interface import State
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import NO_LINE, ROOT
@@ -68,7 +68,7 @@ def route_to(problem: SwitchingProblem, ties: Indices) -> Route:
     priority = np.select([closed & target, closed, target], [0, 1, 2], 3)
     radial = spanning_forest(topology.nodes, topology.ends[:, 0], topology.ends[:, 1], priority)
     start = np.flatnonzero(~radial)
-    first, *route = Orderer(problem, start, ties).route()
+    _, *route = Orderer(problem, start, ties).route()
 
     steps, flows = [], Flows(LiveState(problem, start)).solved()
     if not topology.given_is_radial:
@@ -77,15 +77,13 @@ def route_to(problem: SwitchingProblem, ties: Indices) -> Route:
             for edges in (radial & ~topology.given_closed, topology.given_closed & ~radial)
         )
         flags = ("not_radial_before", *_duty_flags(problem, radial != topology.given_closed))
-        steps.append(
-            Step(close=close, open=open, open_first=True, flags=flags, **_figures(problem, first, flows))
-        )
+        steps.append(Step(close=close, open=open, open_first=True, flags=flags, **_figures(problem, flows)))
     for stop in route:
         moment = _closing_moment(problem, flows, stop.closed)
         moment["flags"] += _duty_flags(problem, np.array([stop.closed, stop.opened]))
         flows.state.switch((stop.closed, stop.opened))
         close, open = topology.switches_of(stop.closed), topology.switches_of(stop.opened)
-        steps.append(Step(close=close, open=open, **moment, **_figures(problem, stop, flows)))
+        steps.append(Step(close=close, open=open, **moment, **_figures(problem, flows)))
     return Route(tuple(steps), start, [(stop.closed, stop.opened) for stop in route])
 
 
@@ -103,11 +101,12 @@ def _duty_flags(problem: SwitchingProblem, edges: Indices | Flags) -> tuple[str,
     return ("disconnector_on_load",) * bool(problem.topology.by_disconnector[edges].any())
 
 
-def _figures(problem: SwitchingProblem, stop: Stop, flows: Flows) -> dict[str, Any]:
+def _figures(problem: SwitchingProblem, flows: Flows) -> dict[str, Any]:
+    score = flows.state.score
     return {
         "_network": problem.topology.network,
-        "objective_value": stop.score.value if stop.score.value < math.inf else None,
-        "within_limits": stop.score.violation == 0,
+        "objective_value": score.value if score.value < math.inf else None,
+        "within_limits": score.violation == 0,
         **flows.solved().figures(),
     }
 

@@ -83,6 +83,13 @@ def build_criteria(topology: Topology, settings: Settings) -> Criteria:
     )
 
 
+def counts_outages(criteria: Criteria) -> bool:
+    """In its objective."""
+    return criteria.objective in (SAIDI, SAIFI, ENS) or (
+        criteria.objective == COST and criteria.saidi_weight + criteria.saifi_weight > 0
+    )
+
+
 @kernel
 def cost_terms(criteria: Criteria, terms: Record) -> tuple[float, float, float, float]:
     """The four terms of Eq. (1): losses, voltage deviation, outage time and outage frequency."""

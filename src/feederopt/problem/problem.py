@@ -12,6 +12,7 @@ from feederopt.physics.balanced.physics import balanced_model
 from feederopt.physics.interface import Model, State, Targets, new_flow_solver
 from feederopt.physics.jit import has_hooks
 from feederopt.physics.measures import compiled_measures
+from feederopt.physics.split.interface import Split
 from feederopt.physics.topology import Topology, build_topology
 from feederopt.problem.criteria import Criteria, build_criteria, finish_terms
 from feederopt.problem.decisions import NO_DECISIONS, Decisions
@@ -31,6 +32,13 @@ class SwitchingProblem:
     # With decisions the model steps, and `decided` gives the problem of the switches alone under one choice.
     decisions: Decisions = NO_DECISIONS
     decided: Callable[[Indices], "SwitchingProblem"] | None = None
+    # These two are set in a stand-in from splitting.py, which only a `LiveState` can solve.
+    split: Split | None = None
+    stands_for: "SwitchingProblem | None" = None
+
+    @property
+    def whole(self) -> "SwitchingProblem":
+        return self.stands_for or self
 
     def within_operations(self, most: float) -> "SwitchingProblem":
         return replace(self, criteria=self.criteria._replace(max_operations=float(most)))

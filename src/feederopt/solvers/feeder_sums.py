@@ -8,8 +8,11 @@ import numpy as np
 
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.physics.interface import Model, Workspace, measure
-from feederopt.physics.jit import Record, Records, by_reference, inline, inner, kernel
+from feederopt.physics.jit import Record, Records, by_reference, call_at, inline, inner, kernel
 from feederopt.physics.layout import NOT_RADIAL, lay_out
+from feederopt.physics.split.coupling import grid_of, new_coupling
+from feederopt.physics.split.graph import NONE
+from feederopt.physics.split.interface import Coupling
 from feederopt.physics.terms import TERMS, add, clear
 from feederopt.physics.topology import ROOT
 from feederopt.problem.criteria import Criteria, judge
@@ -43,15 +46,18 @@ class Entries(NamedTuple):
     touched: Indices  # a list of feeders; the first entry is their number
     is_touched: Flags
     saved: Records
+    coupling: Coupling
+    saved_readings: Records
 
 
-def new_entries(problem: SwitchingProblem, ties: Indices | None = None) -> Entries:
+def new_entries(problem: SwitchingProblem, flow: Workspace, ties: Indices | None = None) -> Entries:
     """With these edges open, or else at the topology's start. Every feeder is still to be solved."""
     topology, feeders = problem.topology, len(problem.model.feeder_start) - 1
     ties = topology.start_ties if ties is None else ties
     sums = np.zeros(2 << max(feeders - 1, 0).bit_length(), TERMS)
     opening = problem.model.arc["operations"][2 * ties].sum()
     sums["operations"][WHOLE] = problem.criteria.operations_to_close_all + opening
+    coupling = new_coupling(problem.model, flow, problem.split)
     return Entries(
         tree=start_tree(topology),
         closed=topology.closed_without(ties),
@@ -62,6 +68,8 @@ def new_entries(problem: SwitchingProblem, ties: Indices | None = None) -> Entri
         touched=np.r_[feeders, np.arange(feeders)],
         is_touched=np.ones(feeders, bool),
         saved=np.zeros(feeders, TERMS),
+        coupling=coupling,
+        saved_readings=coupling.readings.copy(),
     )
 
 
@@ -96,7 +104,7 @@ def work_on(
 @inline
 def _apply(model: Model, criteria: Criteria, entries: Entries, flow: Workspace, flips: Indices) -> None:
     operations = entries.sums[WHOLE].operations + _flip(model, entries, flips, 0, len(flips))
-    for place in range(entries.touched[0]):
+    for place in range(touch_grids(entries)):
         enter_feeder(model, entries, flow, entries.touched[1 + place])
     forget_touched(entries)
     total_up(criteria, entries, operations)
@@ -170,20 +178,66 @@ def _picked_up_mw(model: Model, entries: Entries, flow: Workspace) -> float:
 @inline
 def _sum_with_touched_solved(model: Model, entries: Entries, flow: Workspace, total: Record) -> int:
     nodes = 0
-    for place in range(entries.touched[0]):
+    for place in range(touch_grids(entries)):
         feeder = entries.touched[1 + place]
         entries.saved[feeder] = entries.sums[row_of(entries, feeder)]
+        copy_readings(entries.coupling.readings, feeder, entries.saved_readings, feeder)
         count = lay_out_feeder(model, entries, flow, feeder)
-        measure(model, flow, entries.closed, count, entries.sums[row_of(entries, feeder)])
+        measure_feeder(model, entries, flow, feeder, count, entries.sums[row_of(entries, feeder)])
         add_upwards(entries, feeder)
-        nodes += count
+        nodes += count * solves_of(entries, feeder)
     clear(total)
     add(total, entries.sums[ALL_FEEDERS])
     for place in range(entries.touched[0]):
         feeder = entries.touched[1 + place]
         entries.sums[row_of(entries, feeder)] = entries.saved[feeder]
+        copy_readings(entries.saved_readings, feeder, entries.coupling.readings, feeder)
         add_upwards(entries, feeder)
     return nodes
+
+
+@inline
+def measure_feeder(
+    model: Model, entries: Entries, flow: Workspace, feeder: int, count: int, terms: Record
+) -> None:
+    """The one that is laid out. In a split model this also overwrites its readings."""
+    if entries.coupling.respond_address:
+        arguments = (model, flow, entries.coupling, entries.closed, np.int64(count), np.int64(feeder), terms)
+        call_at(entries.coupling.respond_address, arguments)
+    else:
+        measure(model, flow, entries.closed, count, terms)
+
+
+@inline
+def solves_of(entries: Entries, feeder: int) -> int:
+    """The power flows that it takes at each point."""
+    grid = grid_of(entries.coupling, feeder)
+    return 1 if grid in (NONE, feeder) else 2
+
+
+@inner
+def copy_readings(source: Records, row: int, target: Records, target_row: int) -> None:
+    for point in range(source.shape[1]):
+        for level in range(2):
+            target[target_row, point, level] = source[row, point, level]
+
+
+@inner
+def touch_grids(entries: Entries) -> int:
+    """Those of the touched feeders, which go to the end of the list. Returns its length."""
+    listed, kept = entries.touched[0], 0
+    if not entries.coupling.respond_address:
+        return int(listed)
+    for place in range(listed):
+        grid = grid_of(entries.coupling, entries.touched[1 + place])
+        if grid != NONE:
+            touch(entries, grid)
+    for place in range(entries.touched[0]):
+        feeder = entries.touched[1 + place]
+        if grid_of(entries.coupling, feeder) != feeder:
+            entries.touched[1 + place], entries.touched[1 + kept] = entries.touched[1 + kept], feeder
+            kept += 1
+    return int(entries.touched[0])
 
 
 @inline
@@ -214,7 +268,7 @@ def lay_out_feeder(model: Model, entries: Entries, flow: Workspace, feeder: int)
 def enter_feeder(model: Model, entries: Entries, flow: Workspace, feeder: int) -> int:
     """Solve a feeder as it is now, and note its terms and its tree. Returns the positions in `flow`."""
     count = lay_out_feeder(model, entries, flow, feeder)
-    measure(model, flow, entries.closed, count, entries.sums[row_of(entries, feeder)])
+    measure_feeder(model, entries, flow, feeder, count, entries.sums[row_of(entries, feeder)])
     add_upwards(entries, feeder)
     entries.needed_count[feeder] = 0
     for position in range(1, count):
@@ -253,3 +307,9 @@ def total_up(criteria: Criteria, entries: Entries, operations: float) -> None:
     entries.sums[WHOLE] = entries.sums[ALL_FEEDERS]
     entries.sums[WHOLE].operations = operations
     judge(criteria, entries.sums[WHOLE])
+
+
+@kernel
+def measure_all(model: Model, flow: Workspace, closed: Flags, terms: Record) -> None:
+    """Of all that is live, in one power flow."""
+    measure(model, flow, closed, lay_out(model, flow, closed, 0, len(model.feeder_start) - 1), terms)

@@ -4,26 +4,32 @@ A change is given as its *flips*: the edges that it closes or opens.
 """
 
 from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from feederopt.model.graph import RootedTree
 from feederopt.model.network import Flags, Indices
-from feederopt.physics.interface import new_workspace
+from feederopt.physics.interface import Workspace, new_workspace
 from feederopt.physics.jit import Record
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import ROOT
-from feederopt.problem.criteria import Score
+from feederopt.problem.criteria import Score, finish_terms
 from feederopt.problem.problem import SwitchingProblem
-from feederopt.problem.scoring import score_at
-from feederopt.solvers.feeder_sums import WHOLE, Task, Weighed, new_entries, work_on
+from feederopt.problem.scoring import as_score
+from feederopt.solvers.feeder_sums import WHOLE, Task, Weighed, measure_all, new_entries, work_on
 
 Flips = frozenset[int]
 
 
 def between(ties: Indices, other_ties: Indices) -> Flips:
     return frozenset(ties.tolist()).symmetric_difference(other_ties.tolist())
+
+
+def _is_doubtful(terms: Any) -> Any:
+    """For one record, or for each of many."""
+    return terms["violation"] < terms["doubt"]
 
 
 class _Edges(Sequence[int]):
@@ -40,11 +46,15 @@ class _Edges(Sequence[int]):
 
 
 class LiveState:
-    """It starts with these edges open, or else at the topology's start. One for each thread."""
+    """It starts with these edges open, or else at the topology's start. One for each thread.
 
-    def __init__(self, problem: SwitchingProblem, ties: Indices | None = None) -> None:
+    On a split problem, a state that is too near a limit to call is solved whole, unless `may_err`.
+    """
+
+    def __init__(self, problem: SwitchingProblem, ties: Indices | None = None, may_err: bool = False) -> None:
         self.problem, self.flow = problem, new_workspace(problem.model)
-        self.entries = entries = new_entries(problem, ties)
+        self.entries = entries = new_entries(problem, self.flow, ties)
+        self._settles_doubts = problem.split is not None and not may_err
         self.closed = entries.closed
         self.tree = RootedTree(entries.tree.parent.data, _Edges(entries.tree.arc.data))
         self.switched_feeders = set(range(len(entries.is_touched)))  # for whoever follows their flows
@@ -52,11 +62,14 @@ class LiveState:
 
     @property
     def terms(self) -> Record:
-        return self.entries.sums[WHOLE]
+        terms = self.entries.sums[WHOLE]
+        if self._settles_doubts and _is_doubtful(terms):
+            self._settle(terms, self.closed, True)
+        return terms
 
     @property
     def score(self) -> Score:
-        return score_at(self.entries.sums, WHOLE)
+        return as_score(self.terms)
 
     def is_live(self, nodes: Indices) -> Flags:
         return np.asarray((self.entries.tree.parent[nodes] != nodes) | (nodes == ROOT))
@@ -111,7 +124,22 @@ class LiveState:
 
     def weigh_joined(self, flips: Indices, starts: Indices, is_judged: bool) -> Weighed:
         """Change k is flips[starts[k]:starts[k + 1]]."""
-        return self._work(Task.JUDGE if is_judged else Task.MEASURE, flips, starts)
+        weighed = self._work(Task.JUDGE if is_judged else Task.MEASURE, flips, starts)
+        for row in np.flatnonzero(_is_doubtful(weighed.terms)) if self._settles_doubts else ():
+            closed = self.closed.copy()
+            closed[flips[starts[row] : starts[row + 1]]] ^= True
+            self._settle(weighed.terms[row], closed, is_judged)
+            weighed.nodes_solved[row] += self.problem.topology.nodes
+        return weighed
+
+    def _settle(self, terms: Record, closed: Flags, is_judged: bool) -> None:
+        measure_all(self.problem.whole.model, self._whole_flow, closed, terms)
+        if is_judged:
+            finish_terms(self.problem.criteria, terms)
+
+    @cached_property
+    def _whole_flow(self) -> Workspace:
+        return new_workspace(self.problem.whole.model)
 
     def _work(self, task: Task, flips: Indices, starts: Indices) -> Weighed:
         count, problem = len(starts) - 1, self.problem

@@ -52,7 +52,8 @@ def solve_feeder(
     coupling.arc[head].gain = model.arc[head].gain * ratio
     coupling.arc[head ^ 1].shunt_power = model.arc[head ^ 1].shunt_power * (ratio * ratio)
     coupling.arc[head ^ 1].per_current2 = model.arc[head ^ 1].per_current2 / (ratio * ratio)
-    if not _read(model, _nodes_at(model, point), coupling.arc, flow, count, reading):
+    nodes = model.all_points.node[point] if len(model.all_points.weight) else model.node
+    if not _read(model, nodes, coupling.arc, flow, count, reading):
         return False
     reading.drawn[0] = end_powers(model, coupling.arc, flow, 1)[0] if count > 1 else 0j
     return True
@@ -69,27 +70,29 @@ def solve_grid(
     point: int,
     reading: Record,
 ) -> bool:
-    nodes, own = _nodes_at(model, point), coupling.feeders[grid]
+    nodes = model.all_points.node[point] if len(model.all_points.weight) else model.node
+    own = coupling.feeders[grid]
     for position in range(1, count):
         node = flow.node[position]
         coupling.node[node], flow.position[node] = nodes[node], position
-    for number in range(own.first_busbar, own.end_busbar):
-        busbar = coupling.busbars[point, number]
-        load = coupling.node[busbar.node]
-        load.power += busbar.drawn[0] - busbar.slope[0]
-        load.current_power += busbar.slope[0] / busbar.voltage[0].real
-    if not _read(model, coupling.node, model.arc, flow, count, reading):
-        return False
-    for number in range(own.first_busbar, own.end_busbar):
-        busbar = coupling.busbars[point, number]
-        rise = math.sqrt(flow.voltage2[flow.position[busbar.node]]) / busbar.voltage[0].real - 1.0
-        busbar.rise = busbar.least_rise = busbar.most_rise = rise
+    # A model whose loads are all constant takes the slopes in a second round. They are only those of losses.
+    for is_second in range(1 if model.voltage_dependent else 2):
+        for number in range(own.first_busbar, own.end_busbar):
+            busbar = coupling.busbars[point, number]
+            load, given = coupling.node[busbar.node], nodes[busbar.node]
+            load.power = given.power + busbar.drawn[0]
+            if model.voltage_dependent:
+                load.power -= busbar.slope[0]
+                load.current_power += busbar.slope[0] / busbar.voltage[0].real
+            elif is_second:
+                load.power += busbar.slope[0] * busbar.rise
+        if not _read(model, coupling.node, model.arc, flow, count, reading):
+            return False
+        for number in range(own.first_busbar, own.end_busbar):
+            busbar = coupling.busbars[point, number]
+            rise = math.sqrt(flow.voltage2[flow.position[busbar.node]]) / busbar.voltage[0].real - 1.0
+            busbar.rise = busbar.least_rise = busbar.most_rise = rise
     return True
-
-
-@inline
-def _nodes_at(model: BalancedModel, point: int) -> Records:
-    return model.all_points.node[point] if len(model.all_points.weight) else model.node
 
 
 @inner

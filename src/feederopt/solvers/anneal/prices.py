@@ -20,11 +20,7 @@ def has_no_estimate(problem: SwitchingProblem) -> bool:
 
 def counts_trips(problem: SwitchingProblem) -> bool:
     """The objective has outages by the protection model, whose estimate is a rough one."""
-    criteria = problem.criteria
-    counts_outages = criteria.objective in (objectives.SAIDI, objectives.SAIFI, objectives.ENS) or (
-        criteria.objective == objectives.COST and criteria.saidi_weight + criteria.saifi_weight > 0
-    )
-    return counts_outages and problem.model.devices is not None
+    return objectives.counts_outages(problem.criteria) and problem.model.devices is not None
 
 
 def can_estimate_excess(problem: SwitchingProblem) -> bool:

@@ -32,7 +32,7 @@ class TrialRunner:
     """One for each thread."""
 
     def __init__(self, problem: SwitchingProblem) -> None:
-        self._problem, self._live, self._regions = problem, LiveState(problem), Regions(problem)
+        self._problem, self._live, self._regions = problem, LiveState(problem, may_err=True), Regions(problem)
         self._state = new_state(problem, self._live.entries)
         self._splitter = Splitter(problem.model, self._live.entries)
 
@@ -92,11 +92,11 @@ class TrialRunner:
 
 
 class Incumbent:
-    """Keeps `run.best` up to date."""
+    """Keeps `run.best` up to date, with its score in the problem that is searched."""
 
-    def __init__(self, run: Run) -> None:
-        self._run, self.live = run, LiveState(run.problem)
-        self._splitter = Splitter(run.problem.model, self.live.entries)
+    def __init__(self, run: Run, problem: SwitchingProblem) -> None:
+        self._run, self.live = run, LiveState(problem, may_err=True)
+        self._splitter = Splitter(problem.model, self.live.entries)
         self._since: Flips = frozenset()
         self.catch_up()
         self._splitter.parts(frozenset())  # now is the time to compile

@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 
+from feederopt.model.network import Indices
 from feederopt.physics.interface import new_workspace
 from feederopt.physics.jit import Call, Record, address_of
 from feederopt.physics.terms import TERMS
@@ -17,6 +18,7 @@ from feederopt.problem import criteria as objectives
 from feederopt.problem.criteria import Score, beats, clearly_below
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Plan
+from feederopt.problem.splitting import split
 from feederopt.solvers.anneal import tuning
 from feederopt.solvers.anneal.excess import add_excess
 from feederopt.solvers.anneal.planner import NO_COOLING, TrialPlanner, TrialSettings
@@ -26,6 +28,7 @@ from feederopt.solvers.anneal.state import new_state
 from feederopt.solvers.anneal.step import Trial
 from feederopt.solvers.anneal.trial import run_trial
 from feederopt.solvers.feeder_sums import new_entries
+from feederopt.solvers.live_state import between
 from feederopt.solvers.run import Item, Run, per_thread
 
 TRIALS_PER_ROUND = 16  # enough to keep many cores busy, and few enough to build on each gain soon
@@ -35,22 +38,64 @@ MOST_WORK = 700_000_000  # about five seconds on two cores
 MOST_WORK_PER_NODE = 50_000  # a large network gets more
 
 
+# A split problem is exact only near its reference state, so it is made anew at the answer.
+MOST_REFERENCES = 4
+WORK_TO_SETTLE = 100_000_000  # for a search that only has to put such an answer right
+
+
 def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
     """With `most_work`, a brief search of about that much work."""
     if not len(run.best.ties):
         return
+    with run.off_the_clock():
+        stand_in = split(run.problem, run.best.ties)
+    searched = _search(run, stand_in, seed, most_work, _Search.go)
+    if stand_in.split:
+        _settle(run, seed, searched, most_work)
+    if stand_in.split and most_work is None:
+        has_ties_above = stand_in.split.graph.in_grid[run.best.ties].any()
+        _search(run, run.problem, seed, WORK_TO_SETTLE, _Search.go if has_ties_above else _Search.check)
+
+
+def _settle(run: Run, seed: int, searched: Plan, most_work: int | None) -> None:
+    """`searched` is the answer of a split problem, with its score there."""
+    for _ in range(MOST_REFERENCES):
+        is_misjudged = not searched.score.violation and run.scorer.score(searched.ties).violation > 0
+        if most_work and not is_misjudged:
+            return
+        reference, stage = searched.ties, _Search.go if is_misjudged else _Search.polish
+        work = min(most_work or WORK_TO_SETTLE, WORK_TO_SETTLE)
+        searched = _search(run, split(run.problem, reference), seed, work, stage, reference)
+        if not between(reference, searched.ties):
+            return
+
+
+def _search(
+    run: Run,
+    problem: SwitchingProblem,
+    seed: int,
+    most_work: int | None,
+    stage: Callable[["_Search"], None],
+    start: Indices | None = None,
+) -> Plan:
+    """In the run's problem or its stand-in. Returns what it reached there, and offers that to the run."""
+    before = run.best
     try:
+        run.best = before if start is None else before._replace(ties=start)
         with run.off_the_clock():
-            search = _Search(run, seed, most_work)
-        search.go()
+            search = _Search(run, problem, seed, most_work)
+        stage(search)
+        return run.best
     finally:  # a live state solves feeder by feeder, which differs in the last digits
         run.best = Plan(run.scorer.score(run.best.ties), run.best.ties)
+        if problem.split:
+            run.offer(before)
 
 
 class _Search:
-    def __init__(self, run: Run, seed: int, most_work: int | None) -> None:
-        problem = run.problem
-        self._run, self._loops, self._best = run, len(run.best.ties), Incumbent(run)
+    def __init__(self, run: Run, problem: SwitchingProblem, seed: int, most_work: int | None) -> None:
+        self._run, self._problem = run, problem
+        self._loops, self._best = len(run.best.ties), Incumbent(run, problem)
         self._planner, self._runner = TrialPlanner(problem, seed), per_thread(partial(TrialRunner, problem))
         self._is_brief, self._work_left = most_work is not None, most_work or _work_allowed(problem)
         self._work_per_trial = most_work // TRIALS_PER_ROUND // 2 if most_work else None
@@ -63,7 +108,7 @@ class _Search:
         self._runner().run(run.best.ties, nothing)
 
     def go(self) -> None:
-        is_capped = self._run.problem.criteria.max_operations < math.inf
+        is_capped = self._problem.criteria.max_operations < math.inf
         if self._loops < tuning.FEWEST_LOOPS_FOR_OPENING or self._is_brief or is_capped:
             self._round(whole=True)
         else:
@@ -71,7 +116,14 @@ class _Search:
         while self._idle < self._loops * self._patience() and self._work_left > 0:
             self._round(whole=False)
         if not self._is_brief:
-            self._attempt([self._planner.polish(self._terms)])
+            self.polish()
+
+    def polish(self) -> None:
+        self._attempt([self._planner.polish(self._terms)])
+
+    def check(self) -> None:
+        """Try the exchanges that the estimates do not rule out."""
+        self._attempt([self._planner.quick_polish(self._terms)])
 
     @property
     def _terms(self) -> Record:
@@ -80,7 +132,7 @@ class _Search:
     def _patience(self) -> int:
         if self._planner.needs_ac:
             return tuning.PATIENCE_ON_AC
-        problem = self._run.problem
+        problem = self._problem
         if self._run.feasible and (
             self._planner.excess_address or counts_trips(problem) or problem.point_count > 1
         ):
@@ -133,7 +185,7 @@ class _Search:
 
     def _check_estimates(self, outcomes: list[Outcome]) -> None:
         """Over profiles one point guides them. They will do if they lead to the best state by themselves."""
-        best, problem = self._run.best.score, self._run.problem
+        best, problem = self._run.best.score, self._problem
         if (
             problem.point_count > 1
             and problem.criteria.objective != objectives.UNBALANCE
@@ -172,22 +224,24 @@ class _Search:
         planner.needs_ac |= _cost_has_kinks(run, self._terms)
 
     def _mind_limits(self) -> None:
-        if not can_estimate_excess(self._run.problem):
+        if not can_estimate_excess(self._problem):
             self._planner.needs_ac = True
         elif not self._planner.excess_address:
-            self._planner.excess_address = _excess_address(self._run.problem)
+            self._planner.excess_address = _excess_address(self._problem)
 
 
 def example_call(problem: SwitchingProblem) -> Call:
     """For compiling."""
     prices = Pricer(problem).prices(np.zeros(1, TERMS)[0])[0]
     trial = Trial(np.zeros(0, np.int64), NO_COOLING, NO_COOLING, 0.0, 0.0, 0.0, 0, 0)
-    state, flow = new_state(problem, new_entries(problem)), new_workspace(problem.model)
+    flow = new_workspace(problem.model)
+    state = new_state(problem, new_entries(problem, flow))
     return run_trial, (problem.model, problem.criteria, prices, prices, state, flow, trial)
 
 
 def _excess_address(problem: SwitchingProblem) -> int:
-    prices, state = Pricer(problem).prices(np.zeros(1, TERMS)[0])[0], new_state(problem, new_entries(problem))
+    prices = Pricer(problem).prices(np.zeros(1, TERMS)[0])[0]
+    state = new_state(problem, new_entries(problem, new_workspace(problem.model)))
     closed = state.entries.closed
     return address_of(
         add_excess, problem.model, prices, state.tree, closed, state.carried, state.room, 0, state.change

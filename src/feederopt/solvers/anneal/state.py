@@ -12,29 +12,36 @@ from numpy.typing import NDArray
 
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.physics.interface import Model, Workspace
-from feederopt.physics.jit import Records, by_reference, inline, inner
+from feederopt.physics.jit import Record, Records, by_reference, inline, inner
+from feederopt.physics.split.coupling import grid_of, own_violation
+from feederopt.physics.split.graph import NONE
 from feederopt.physics.terms import TERMS, add, clear
 from feederopt.problem.criteria import Criteria, judge
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.anneal.estimate import CARRIED, Prices, carry_exchange, carry_feeder, start_ranges
 from feederopt.solvers.anneal.excess import Room, new_room
-from feederopt.solvers.anneal.memory import new_memory, recall_or_measure, scrambled
+from feederopt.solvers.anneal.memory import Memory, new_memory, recall_or_measure, scrambled
 from feederopt.solvers.feeder_sums import (
     ALL_FEEDERS,
     WHOLE,
     Entries,
     add_all_but,
     add_upwards,
+    copy_readings,
     enter_feeder,
     lay_out_feeder,
+    measure_feeder,
     row_of,
+    solves_of,
     total_up,
     touch,
+    touch_grids,
 )
 from feederopt.solvers.tree import Tree, edge_at, exchange
 
-# Rows of `AnnealState.terms`. TRIED_SIDE has two.
+# Rows of `AnnealState.terms`. TRIED_SIDE has one for each of `changed`.
 TRIED, BEST, COOLED, TRIED_SIDE = range(4)
+MOST_CHANGED = 4
 # Entries of `AnnealState.effort`.
 EVALUATIONS, WORK = 0, 1
 # Work is counted in steps along a loop. Solving a node takes about as long as this many.
@@ -57,7 +64,9 @@ class AnnealState(NamedTuple):
     checked_at: Indices  # by slot, and the next by feeder: in exchanges since the polish began
     changed_at: Indices
     terms: Records
-    memory: Records
+    changed: Indices  # by an exchange on the traced loop: its feeders, and then their grids
+    tried_readings: Records  # of those, in a split model
+    memory: Memory
     change: Floats  # estimated, for each exchange on the traced loop
     doubt: Floats  # the size of the terms that cancel in that estimate
     random_state: NDArray[np.uint64]
@@ -66,7 +75,7 @@ class AnnealState(NamedTuple):
 
 
 def new_state(problem: SwitchingProblem, entries: Entries) -> AnnealState:
-    topology = problem.topology
+    topology, readings = problem.topology, entries.coupling.readings
     return AnnealState(
         entries=entries,
         tree=entries.tree,
@@ -80,8 +89,10 @@ def new_state(problem: SwitchingProblem, entries: Entries) -> AnnealState:
         best_ties=topology.start_ties.copy(),
         checked_at=np.zeros(len(topology.start_ties), np.int64),
         changed_at=np.zeros(len(entries.is_touched), np.int64),
-        terms=np.zeros(TRIED_SIDE + 2, TERMS),
-        memory=new_memory(),
+        terms=np.zeros(TRIED_SIDE + MOST_CHANGED, TERMS),
+        changed=np.zeros(MOST_CHANGED, np.int64),
+        tried_readings=np.zeros((MOST_CHANGED, *readings.shape[1:]), readings.dtype),
+        memory=new_memory(readings),
         change=np.zeros((2, topology.nodes)),
         doubt=np.zeros((2, topology.nodes)),
         random_state=np.zeros(1, np.uint64),
@@ -114,7 +125,7 @@ def carry(
         start_ranges(model, state.carried, state.room.ranges, flow, count, is_solved)
     touch(entries, feeder)
     state.is_carried[feeder] = True
-    state.effort[WORK] += state.work_per_node * count
+    state.effort[WORK] += state.work_per_node * count * solves_of(entries, feeder)
 
 
 @inner
@@ -122,7 +133,7 @@ def solve_touched(
     model: Model, criteria: Criteria, prices: Prices, state: AnnealState, flow: Workspace
 ) -> None:
     """Bring the live state and the estimates up to the edges that are closed."""
-    for place in range(state.entries.touched[0]):
+    for place in range(touch_grids(state.entries)):
         carry(model, criteria, prices, state, flow, state.entries.touched[1 + place])
     total_up(criteria, state.entries, state.entries.sums[WHOLE].operations)
     state.effort[EVALUATIONS] += 1
@@ -153,16 +164,27 @@ def try_exchange(
     tie, edge = state.ties[slot], edge_at(state.tree, side, step)
     clear(tried)
     entries.closed[tie], entries.closed[edge] = True, False
-    for changed in range(feeders_changed(state.tree)):
-        terms, count = (
-            state.terms[TRIED_SIDE + changed],
-            lay_out_feeder(model, entries, flow, feeder[changed]),
-        )
-        recall_or_measure(model, state.memory, flow, entries.closed, count, terms)
-        state.effort[WORK] += state.work_per_node * count + WORK_PER_EXCHANGE
-        add(tried, terms)
+    feeders, with_grids = feeders_changed(state.tree), _list_changed(state)
+    for place in range(with_grids):
+        own, terms = state.changed[place], state.terms[TRIED_SIDE + place]
+        copy_readings(entries.coupling.readings, own, entries.saved_readings, own)
+        count = lay_out_feeder(model, entries, flow, own)
+        if place < feeders:
+            recall_or_measure(model, state.memory, entries, flow, own, count, terms)
+            add(tried, terms)
+        else:
+            measure_feeder(model, entries, flow, own, count, terms)
+            entries.saved[own] = entries.sums[row_of(entries, own)]
+            _replace_terms(entries, own, terms)
+        state.effort[WORK] += state.work_per_node * count * solves_of(entries, own) + WORK_PER_EXCHANGE
     entries.closed[tie], entries.closed[edge] = False, True
     add_all_but(entries, feeder[0], feeder[1], tried)
+    for place in range(with_grids):
+        own = state.changed[place]
+        copy_readings(entries.coupling.readings, own, state.tried_readings, place)
+        copy_readings(entries.saved_readings, own, entries.coupling.readings, own)
+        if place >= feeders:
+            _replace_terms(entries, own, entries.saved[own])
     more = model.arc[2 * edge].operations - model.arc[2 * tie].operations
     tried.operations = entries.sums[WHOLE].operations + more
     judge(criteria, tried)
@@ -174,21 +196,44 @@ def keep_exchange(model: Model, state: AnnealState, slot: int, side: int, step: 
     """Make the exchange that was tried last."""
     entries = state.entries
     make_exchange(model, state, slot, side, step)
-    for changed in range(feeders_changed(state.tree)):
-        entries.sums[row_of(entries, state.tree.feeder[changed])] = state.terms[TRIED_SIDE + changed]
-        add_upwards(entries, state.tree.feeder[changed])
+    for place in range(_list_changed(state)):
+        _replace_terms(entries, state.changed[place], state.terms[TRIED_SIDE + place])
+        copy_readings(state.tried_readings, place, entries.coupling.readings, state.changed[place])
     entries.sums[WHOLE] = state.terms[TRIED]
 
 
 @inline
+def _replace_terms(entries: Entries, feeder: int, terms: Record) -> None:
+    entries.sums[row_of(entries, feeder)] = terms
+    add_upwards(entries, feeder)
+
+
+@inner
+def _list_changed(state: AnnealState) -> int:
+    """Fill `changed` for the traced loop. Returns how many there are."""
+    feeders = count = feeders_changed(state.tree)
+    for side in range(feeders):
+        state.changed[side] = state.tree.feeder[side]
+    for side in range(feeders):
+        grid = grid_of(state.entries.coupling, state.tree.feeder[side])
+        if grid != NONE and grid != state.changed[count - 1]:
+            state.changed[count], count = grid, count + 1
+    return count
+
+
+@inner
 def removable_violation(state: AnnealState) -> float:
     """The most that an exchange on the traced loop could take off the violation."""
     entries = state.entries
     violation = entries.sums[WHOLE].violation
     if 0.0 < violation < math.inf:
         violation -= entries.sums[ALL_FEEDERS].violation
-        for changed in range(feeders_changed(state.tree)):
-            violation += entries.sums[row_of(entries, state.tree.feeder[changed])].violation
+        for place in range(_list_changed(state)):
+            own = state.changed[place]
+            if grid_of(entries.coupling, own) == NONE:
+                violation += entries.sums[row_of(entries, own)].violation
+            else:
+                violation += own_violation(entries.coupling, own)
     return float(violation if violation > 1e-12 else 0.0)
 
 
