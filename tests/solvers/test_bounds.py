@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from builders import sketch
 from pandapower_checks import example
-from rich_networks import binding_study, random_profiles, rich_network
+from rich_networks import binding_study, network_of_parts, random_profiles, rich_network
 from sampling import quick_first
 
 import feederopt
@@ -17,14 +17,16 @@ from feederopt.report.wording.decision import verdict
 from feederopt.solvers.bounds import status_of
 from feederopt.solvers.exhaustive.enumeration import radial_configurations
 from feederopt.solvers.proof import solver
-from feederopt.solvers.proof.quick_bound import not_covered, quick_bound
+from feederopt.solvers.proof.quick_bound import highest_voltages, not_covered, quick_bound
 from feederopt.solvers.run import Run
 from feederopt.solvers.stretches.chains import find_chains
 from feederopt.solvers.stretches.data import build_net, own_demand, weights_of
+from feederopt.solvers.stretches.division import finest_division
+from feederopt.solvers.stretches.parts import Parts
 from feederopt.solvers.stretches.regions import bound_regions
-from feederopt.solvers.stretches.row_means import OverTime, mean_demand
+from feederopt.solvers.stretches.row_means import OverTime, mean_demand, row_means
 from feederopt.solvers.stretches.scratch import STRETCH, VERDICT, new_scratch
-from feederopt.solvers.stretches.search import narrow_stretches
+from feederopt.solvers.stretches.search import NO_AIDS, Aids, narrow_stretches, whole_net
 from feederopt.studies.setup import set_up_search
 
 COUNT = int(os.environ.get("FEEDEROPT_BOUND_NETWORKS", 200))
@@ -34,8 +36,8 @@ SEEDS = quick_first(20, range(COUNT))
 class Case:
     """A random problem, with every configuration scored. One in five has profiles."""
 
-    def __init__(self, seed):
-        network, self.random = rich_network(seed), np.random.default_rng(seed)
+    def __init__(self, seed, build=rich_network):
+        network, self.random = build(seed), np.random.default_rng(seed)
         profiles = random_profiles(seed, 9) if seed % 5 == 4 else None
         setup = set_up_search(network, binding_study(seed, network), profiles)
         self.problem, self.over_time = setup.problem, None
@@ -68,7 +70,11 @@ def check_regions(case):
     problem, random, skeletons = case.problem, case.random, find_chains(case.problem.topology)
     feasible = np.flatnonzero(case.values < math.inf)
     cutoff = case.values[random.choice(feasible)] if len(feasible) else math.inf
-    demand = mean_demand(case.over_time, 3) if case.over_time else own_demand(problem)
+    demand = (
+        mean_demand(case.over_time, row_means(case.over_time.timeline, 3))
+        if case.over_time
+        else own_demand(problem)
+    )
     most_in_a_row = cutoff if len(demand.loads) == 1 else math.inf
     net = build_net(
         problem, weights_of(problem, random.choice(case.terms)), skeletons.chains, demand, most_in_a_row
@@ -105,6 +111,39 @@ def test_no_bound_exceeds_the_optimum_and_no_status_is_false(seed):
     else:
         check_regions(case)
         check_verdicts(case)
+
+
+@pytest.mark.parametrize("seed", quick_first(8, range(COUNT // 4)))
+def test_no_bound_of_a_network_in_parts_exceeds_the_optimum(seed):
+    case = Case(seed, network_of_parts)
+    if case.is_trivial:
+        assert len(case.ties) == 1 or case.best == math.inf
+    else:
+        check_finest_division(case)
+        check_verdicts(case)
+
+
+def check_finest_division(case):
+    """From the optimum and from other states, at every limit on operations, and with the aids."""
+    aids = NO_AIDS if case.over_time else Aids(quick_bound, highest_voltages)
+    skeletons, whole = find_chains(case.problem.topology), case.problem
+    division, operations = finest_division(whole, skeletons), case.terms["operations"]
+    for most in np.unique(np.r_[operations[case.values < math.inf], whole.criteria.max_operations])[-4:]:
+        rows = np.flatnonzero((case.values < math.inf) & (operations <= most))
+        case.problem = whole.within_operations(most)
+        for row in (rows[case.values[rows].argmin()], case.random.choice(rows)) if len(rows) else ():
+            run, best = case.run_from(row), case.values[rows].min()
+            net = whole_net(run, skeletons, division, case.over_time, aids)
+            Parts(run, division, net, case.over_time).search(range(division.parts), math.inf)
+            assert run.lower_bound <= best + 1e-7 * (1 + abs(best)) and run.best.score.operations <= most
+            assert not division.is_exact or run.best.score.value == pytest.approx(best, rel=2e-4, abs=1e-7)
+
+            run = case.run_from(row)  # the hardest parts go to the other bounds
+            is_covered = not case.over_time and not not_covered(whole) and case.random.random() < 0.3
+            with_solver = aids._replace(solver=solver.prove if is_covered else None)
+            narrow_stretches(run, math.inf, case.over_time, case.random.uniform(1e4, 4e4), with_solver)
+            assert run.lower_bound <= best + 1e-6 * (1 + abs(best))
+    case.problem = whole
 
 
 def check_verdicts(case):

@@ -103,7 +103,38 @@ FEATURES = [
 
 def rich_network(seed):
     random = np.random.default_rng([seed, 1])
-    network = read_rows(*random_rows(seed, most_buses=(10, 24)[seed % 2], most_ties=5))
+    return enriched(read_rows(*random_rows(seed, most_buses=(10, 24)[seed % 2], most_ties=5)), random)
+
+
+def network_of_parts(seed):
+    """Two to four small networks. Each of their sources stays one, or hangs on one of two busbars."""
+    random, buses, lines = np.random.default_rng([seed, 4]), [], []
+    plain = {"vn_kv": 11, "p_kw": 0, "q_kvar": 0, "customers": 1}
+    fixed = {"closed": 1, "switchable": 0, "max_i_a": 900, "failure_rate": 0.02, "repair_h": 8}
+    busbars = [[], ["A"], ["A"], ["A", "B"], ["A", "B", None]][random.integers(5)] or [None]
+    for name in filter(None, busbars):
+        buses += [{"bus": name, "source": 0} | plain, {"bus": f"grid{name}", "source": 1} | plain]
+        above = "A" if name == "B" and random.random() < 0.5 else f"grid{name}"
+        for number in range(random.integers(1, 3)):  # a transformer, or two side by side
+            ends = {"line": f"T{name}{number}", "from_bus": above, "to_bus": name}
+            lines.append(ends | fixed | {"r_ohm": random.uniform(0, 0.1), "x_ohm": random.uniform(0.1, 0.8)})
+    count = random.integers(2, 5)
+    for part in range(count):
+        own_buses, own_lines = random_rows([seed, 5, part], most_buses=7, most_ties=5 - count)
+        names = {row["bus"]: f"{part}{row['bus']}" for row in own_buses}
+        for row in own_buses:
+            if row["source"] and (busbar := random.choice(busbars)):
+                names[row["bus"]] = busbar
+            else:
+                buses.append(row | {"bus": names[row["bus"]], "p_kw": row["p_kw"] / 2})
+        for row in own_lines:
+            ends = {end: names[row[end]] for end in ("from_bus", "to_bus")}
+            if len(set(ends.values())) == 2:
+                lines.append(row | ends | {"line": f"{part}{row['line']}"})
+    return enriched(read_rows(buses, lines), random)
+
+
+def enriched(network, random):
     for feature in FEATURES:
         network = feature(network, random) if random.random() < 0.3 else network
     profile = np.where(network.loads.p_kw < 0, "sun", random.choice(["home", "shop"], len(network.loads)))

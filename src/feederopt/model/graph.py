@@ -69,6 +69,13 @@ def hang(nodes: int, tail: Indices, head: Indices, in_forest: Flags) -> RootedTr
     return RootedTree(parent[:nodes].tolist(), edge.tolist())
 
 
+def order_from_root(tree: RootedTree) -> Indices:
+    """The nodes that hang on node 0, each after its parent."""
+    nodes = np.arange(len(tree.parent))
+    links = _matrix(len(nodes), np.array(tree.parent), nodes, np.ones_like(nodes))
+    return np.asarray(csgraph.breadth_first_order(links, 0, return_predecessors=False), np.int64)
+
+
 def edges_on_loops(nodes: int, tail: Indices, head: Indices) -> Flags:
     """The edges that are not bridges."""
     in_forest = spanning_forest(nodes, tail, head, np.zeros_like(tail))

@@ -4,11 +4,11 @@ import math
 from collections.abc import Callable
 
 from feederopt.model.result import Status
-from feederopt.solvers.proof.quick_bound import not_covered
+from feederopt.solvers.proof.quick_bound import highest_voltages, not_covered, quick_bound
 from feederopt.solvers.run import Run
 from feederopt.solvers.stretches.data import beyond_bounds
 from feederopt.solvers.stretches.row_means import OverTime
-from feederopt.solvers.stretches.search import WORK_PER_SECOND, first_pass_work, narrow_stretches
+from feederopt.solvers.stretches.search import TOO_MANY_LOOPS, WORK_PER_SECOND, Aids, narrow_stretches
 
 # A gap this small counts as a proof.
 OPTIMAL_GAP = 1e-4
@@ -31,11 +31,13 @@ def is_settled(run: Run) -> bool:
     return status_of(run) in ("optimal", "infeasible")
 
 
-def bound_briefly(run: Run, over_time: OverTime | None = None, seconds: float | None = None) -> None:
+def bound_briefly(
+    run: Run, over_time: OverTime | None = None, seconds: float | None = None, solver: Solver | None = None
+) -> None:
     """Nothing is spent on a network with so many skeletons that there would be no bound to show for it."""
     work = (UNASKED_SECONDS if seconds is None else seconds) * WORK_PER_SECOND
-    if not is_settled(run) and first_pass_work(run.problem, run.best, bool(over_time)) <= work:
-        narrow_stretches(run, work, over_time)
+    if work and not is_settled(run) and not beyond_bounds(run.problem):
+        narrow_stretches(run, work, over_time, work, Aids(quick_bound, highest_voltages, solver))
 
 
 def prove(run: Run, solver: Solver, over_time: OverTime | None = None) -> tuple[str, ...]:
@@ -46,12 +48,12 @@ def prove(run: Run, solver: Solver, over_time: OverTime | None = None) -> tuple[
     if uncovered := beyond_bounds(run.problem):
         obstacle = f"the proof does not cover {uncovered}"
     elif not beyond_solver:
-        bound_briefly(run, seconds=SECONDS_BEFORE_THE_SOLVER)
+        bound_briefly(run, seconds=SECONDS_BEFORE_THE_SOLVER, solver=solver)
         obstacle = "" if is_settled(run) else solver(run)
-    elif first_pass_work(run.problem, run.best, bool(over_time)) <= HOPELESS_SECONDS * WORK_PER_SECOND:
-        obstacle = narrow_stretches(run, math.inf, over_time)
     else:
-        obstacle = (
-            f"with {beyond_solver}, the proof takes only networks with fewer loops. --lock leaves fewer"
-        )
+        obstacle = narrow_stretches(run, math.inf, over_time, HOPELESS_SECONDS * WORK_PER_SECOND)
+        if obstacle == TOO_MANY_LOOPS:
+            obstacle = (
+                f"with {beyond_solver}, the proof takes only networks with fewer loops. --lock leaves fewer"
+            )
     return (f"Nothing is proven: {obstacle}.",) if obstacle else ()

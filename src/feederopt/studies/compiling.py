@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 from feederopt.physics.jit import Call, compile_ahead
 from feederopt.problem.cases import Cases
-from feederopt.problem.criteria import Score
-from feederopt.problem.scoring import Plan
 from feederopt.solvers.anneal import search as annealer
 from feederopt.solvers.bounds import UNASKED_SECONDS
 from feederopt.solvers.choice import AUTO_SECONDS, exhaustive_seconds
@@ -21,11 +19,7 @@ def compile_search_ahead(cases: Cases, method: str, threads: int) -> None:
         if method == "auto" and exhaustive_seconds(problem) * len(cases) <= AUTO_SECONDS:
             return
         yield annealer.example_call(problem)
-        start = Plan(Score(0.0, 0.0, 0.0), problem.topology.start_ties)
-        if (
-            stretches.first_pass_work(problem, start, len(cases) > 1)
-            <= UNASKED_SECONDS * stretches.WORK_PER_SECOND
-        ):
-            yield stretches.example_call(problem)
+        if stretches.first_pass_work(problem, len(cases) > 1) <= UNASKED_SECONDS * stretches.WORK_PER_SECOND:
+            yield stretches.example_calls(problem)[0]
 
     compile_ahead(calls, threads - 1)

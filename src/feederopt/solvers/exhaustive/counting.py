@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from feederopt.model.graph import components, laplacian
-from feederopt.model.network import Floats
+from feederopt.model.network import Floats, Indices
 from feederopt.physics.topology import Topology
 from feederopt.problem.problem import SwitchingProblem
 
@@ -20,6 +20,11 @@ _KNOWN: WeakKeyDictionary[Topology, dict[float, float]] = WeakKeyDictionary()
 def log10_radial_configurations(topology: Topology) -> float:
     """The logarithm of the number of spanning trees that hold every fixed edge."""
     return _log10_weighted_trees(topology, 0.0)
+
+
+def log10_configurations_by_part(topology: Topology, part_of_node: Indices) -> Floats:
+    """The parts may meet only at nodes that fixed edges join to the root."""
+    return np.asarray(np.bincount(part_of_node, _log10_pivots(topology, np.ones(len(topology.ends)))), float)
 
 
 def log10_within_reach(problem: SwitchingProblem) -> float:
@@ -48,22 +53,24 @@ def _log10_weighted_trees(topology: Topology, power: float) -> float:
     known = _KNOWN.setdefault(topology, {})
     if power not in known:
         operations = np.where(topology.given_closed, topology.switch_count, -topology.switch_count)
-        known[power] = _log10_determinant(topology, 10.0 ** (power * operations))
+        known[power] = float(_log10_pivots(topology, 10.0 ** (power * operations)).sum())
     return known[power]
 
 
-def _log10_determinant(topology: Topology, weight: Floats) -> float:
+def _log10_pivots(topology: Topology, weight: Floats) -> Floats:
+    """By node. They add up to the determinant's, and where the root parts the network, to each part's."""
     group = components(topology.nodes, *topology.ends[~topology.operable].T)
     tail, head = group[topology.ends[topology.operable]].T
-    groups = int(group.max()) + 1
-    if groups == 1 or not len(topology.start_ties):
-        return 0.0
-    factors = splu(
-        laplacian(tail, head, weight[topology.operable])[1:, 1:],
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.0,
-    )
-    return float(np.log10(np.abs(factors.U.diagonal())).sum())
+    pivots = np.zeros(topology.nodes)
+    if group.max() > 0 and len(topology.start_ties):
+        factors = splu(
+            laplacian(tail, head, weight[topology.operable])[1:, 1:],
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.0,
+        )
+        first_nodes = np.unique(group, return_index=True)[1]
+        pivots[first_nodes[1:]] = np.log10(np.abs(factors.U.diagonal()))[factors.perm_c]
+    return pivots
 
 
 def exact_count(log10_count: float) -> int | None:

@@ -19,6 +19,7 @@ from feederopt.model.graph import spanning_forest
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.physics.interface import Model
 from feederopt.physics.jit import by_reference, inline, kernel
+from feederopt.physics.topology import Topology
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.tree import Tree, edge_at, exchange, start_tree, trace_loop
 
@@ -44,10 +45,7 @@ def radial_configurations(
     operations = problem.model.arc["operations"][::2]
     limit = criteria.max_operations if within_reach else math.inf
     if limit < math.inf:
-        rank = np.where(topology.operable, 1 + operations.max(initial=0) - operations, 0)
-        nearest = spanning_forest(topology.nodes, topology.ends[:, 0], topology.ends[:, 1], rank)
-        if operations[nearest].sum() > operations[topology.start_closed].sum():
-            topology = replace(topology, chosen_start=nearest)
+        topology = with_nearest_start(problem)
     tree, ties = start_tree(topology), topology.start_ties
     odometer = Odometer(
         ties.copy(),
@@ -64,6 +62,15 @@ def radial_configurations(
         batch = np.zeros((batch_size, len(ties)), np.int64)
         filled = _fill(problem.model, tree, odometer, batch)
         yield batch[:filled]
+
+
+def with_nearest_start(problem: SwitchingProblem) -> Topology:
+    """No radial configuration takes fewer operations than its start."""
+    topology, operations = problem.topology, problem.model.arc["operations"][::2]
+    rank = np.where(topology.operable, 1 + operations.max(initial=0) - operations, 0)
+    nearest = spanning_forest(topology.nodes, topology.ends[:, 0], topology.ends[:, 1], rank)
+    is_nearer = operations[nearest].sum() > operations[topology.start_closed].sum()
+    return replace(topology, chosen_start=nearest) if is_nearer else topology
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.sparse.linalg import splu
 
 from feederopt.model.graph import components, laplacian
+from feederopt.model.network import Floats
 from feederopt.physics.arrays import BASE_KVA
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.topology import ROOT
@@ -15,6 +16,8 @@ from feederopt.solvers.stretches.data import beyond_bounds
 
 # Below this share of the largest resistance a line counts as none, which only lowers the bound.
 _NEGLIGIBLE = 1e-7
+# Well above the tolerance of the power flow.
+_VOLTAGE_MARGIN = 1e-6
 
 
 def not_covered(problem: SwitchingProblem) -> str:
@@ -32,6 +35,14 @@ def not_covered(problem: SwitchingProblem) -> str:
         "constant-current loads": model.node["current_power"].any(),
     }
     return next((reason for reason, applies in reasons.items() if applies), "")
+
+
+def highest_voltages(problem: SwitchingProblem) -> Floats | None:
+    """By node, in any configuration within the limits."""
+    if not_covered(problem):
+        return None
+    problem = with_parallels_merged(problem)
+    return np.asarray(np.sqrt(find_ranges(problem, find_blocks(problem)).high_voltage2) + _VOLTAGE_MARGIN)
 
 
 def quick_bound(problem: SwitchingProblem) -> float | None:

@@ -7,9 +7,8 @@ supply injects power, and a voltage by the source's only if no flow can raise it
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph, csr_array
 
-from feederopt.model.graph import components
+from feederopt.model.graph import components, order_from_root
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import ROOT
@@ -66,10 +65,7 @@ def find_blocks(problem: SwitchingProblem) -> Blocks:
     entry_of_block = np.zeros(nodes, np.int64)
     entry_of_block[block[tops]] = parent[tops]
     entry = entry_of_block[block]
-    links = csr_array(
-        (np.ones(nodes), (parent.astype(np.int32), np.arange(nodes, dtype=np.int32))), (nodes, nodes)
-    )
-    order = csgraph.breadth_first_order(links, ROOT, return_predecessors=False).tolist()
+    order = order_from_root(tree).tolist()
     possible = (head != ROOT) & (entry[tail] != head)
     return Blocks(head, tail, order, entry, block, possible, possible & (entry[head] != tail))
 

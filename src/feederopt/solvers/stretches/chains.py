@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.model.network import Flags, Indices
+from feederopt.model.network import Indices
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.jit import by_reference
 from feederopt.physics.topology import ROOT, Topology
@@ -61,11 +61,11 @@ def find_chains(topology: Topology) -> Skeletons:
     )
 
 
-def with_one_switch_a_chain(topology: Topology, skeletons: Skeletons, ties: Indices, free: Flags) -> Topology:
-    """Its radial configurations are the skeletons. Only the edges `free` may move; `ties` is one of them."""
+def with_one_switch_a_chain(topology: Topology, skeletons: Skeletons, ties: Indices) -> Topology:
+    """Its radial configurations are the skeletons. `ties` is one of them."""
     first = skeletons.first_option
     is_first = (skeletons.option_of_edge == first) & (first >= 0)
-    operable = free & is_first & ~np.isin(skeletons.option_of_edge, first[ties])
+    operable = is_first & ~np.isin(skeletons.option_of_edge, first[ties])
     operable[ties] = True
     return replace(topology, operable=operable, chosen_start=topology.closed_without(ties))
 

@@ -51,6 +51,14 @@ LOAD = np.dtype(
         ("spread", complex),  # how far the true rows' mean power may lie from what these three give
     ]
 )
+# A node of the trunk, to a part that hangs on it. The fields are those of STATE in pricing.py.
+SOURCE = np.dtype(
+    [
+        ("price", complex),
+        ("slope", float),  # what the trunk has counted for this part, of the squared voltage
+        *((name, float) for name in ("voltage2", "low", "high", "outage_h", "failure_rate")),
+    ]
+)
 # The power flow is solved to 1e-8, so a state within the limits may truly be outside by this much.
 _MARGIN = 1e-6 + LIMIT_TOLERANCE
 
@@ -94,6 +102,8 @@ class Net(NamedTuple):
     spare_operations: float  # beyond closing every switch
     chains: Chains
     loops: Loops
+    # SOURCE, by point. They are the last nodes. An arc has one as its tail, but the root as its head.
+    sources: Records
 
 
 def beyond_bounds(problem: SwitchingProblem) -> str:
@@ -163,7 +173,7 @@ def build_net(
     assert isinstance(model, BalancedModel)
     node = _places(model, weights)
     node["v_min"], node["v_max"] = _voltage_ranges(problem.topology, model, node)
-    return Net(
+    net = Net(
         node=node,
         arc=_branches(model, node, weights, cutoff),
         next_exit=model.next_exit,
@@ -172,7 +182,7 @@ def build_net(
         loads=demand.loads,
         point_weight=demand.weight,
         weights=weights,
-        priced_points=len(demand.weight) if weights.loss or weights.deviation_kv else 0,
+        priced_points=0,
         first_row=demand.first_row,
         operation_cost=criteria.operation_cost,
         spare_operations=criteria.max_operations - criteria.operations_to_close_all,
@@ -183,6 +193,18 @@ def build_net(
             model.arc,
             weights.loss or weights.deviation_kv * float(model.node["vn_kv"].sum()) or 1.0,
         ),
+        sources=np.zeros((1, 0), SOURCE),
+    )
+    return with_demand(net, demand)
+
+
+def with_demand(net: Net, demand: Demand) -> Net:
+    needs_flow = net.weights.loss or net.weights.deviation_kv
+    return net._replace(
+        loads=demand.loads,
+        point_weight=demand.weight,
+        priced_points=len(demand.weight) if needs_flow else 0,
+        first_row=demand.first_row,
     )
 
 

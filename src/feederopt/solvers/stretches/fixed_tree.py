@@ -15,7 +15,7 @@ from feederopt.solvers.stretches.pricing import (
     priced,
     times,
 )
-from feederopt.solvers.stretches.scratch import Scratch, way_in
+from feederopt.solvers.stretches.scratch import Scratch, first_source, way_in
 
 _TOLL_STEP = 1.5  # in steps that would just reach the cutoff
 _SLIGHT_EXCESS = 0.03  # one below this would get a toll that upsets every price
@@ -33,12 +33,12 @@ def start_point(net: Net, scratch: Scratch, point: int) -> None:
         own.attached_power, own.attached_slope = 0j, 0.0
     scratch.load_share[point] = 1.0
     if is_spoilt:
-        _forget(scratch, point)
+        _forget(net, scratch, point)
 
 
 @inner
-def _forget(scratch: Scratch, point: int) -> None:
-    for node in range(scratch.state.shape[1]):
+def _forget(net: Net, scratch: Scratch, point: int) -> None:
+    for node in range(first_source(net)):
         forget_prices(scratch.state[point, node], 1.0, 0j)
     for number in range(scratch.cut.shape[1]):
         cut = scratch.cut[point, number]
@@ -50,6 +50,8 @@ def _attach(net: Net, scratch: Scratch, region: Records, count: int, point: int)
     """Hang the mixes and the cuts on the fixed tree."""
     state = scratch.state[point]
     state[ROOT].attached_slope = state[ROOT].slope = 0.0
+    for node in range(first_source(net), len(state)):
+        state[node].attached_slope = state[node].slope = 0.0
     for position in range(1, count):
         state[scratch.node[position]].attached_power, state[scratch.node[position]].attached_slope = 0j, 0.0
     for end in range(2 * len(region)):
@@ -79,7 +81,7 @@ def price_tree(net: Net, scratch: Scratch, region: Records, count: int, point: i
         if estimate_prices(net, state, scratch.arc, 1, count) or scratch.load_share[point] < LEAST_LOAD_SHARE:
             break
         scratch.load_share[point] *= 0.5
-        _forget(scratch, point)
+        _forget(net, scratch, point)
     for number in range(len(cuts)):
         cut, extra, twin = cuts[number], state[loops.cuts[number, 0]], state[loops.cuts[number, 1]]
         cut.price_gap, cut.voltage_gap = extra.price - twin.price, extra.voltage2 - twin.voltage2
@@ -118,6 +120,11 @@ def bound_fixed_tree(net: Net, scratch: Scratch, region: Records, count: int, po
     state = scratch.state[point]
     _attach(net, scratch, region, count, point)
     bound = bound_tree(net, net.loads[point], state, scratch.arc, 1, count)
+    for number in range(net.sources.shape[1]):
+        own = state[first_source(net) + number]
+        more = own.slope + own.attached_slope - net.sources[point, number].slope
+        if more != 0.0:
+            bound += more * (own.low if more > 0.0 else own.high) ** 2
     return float(bound + state[ROOT].slope + state[ROOT].attached_slope)
 
 

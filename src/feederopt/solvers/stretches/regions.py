@@ -17,6 +17,8 @@ from feederopt.solvers.stretches.reach import split_off_an_operation, trim_to_re
 from feederopt.solvers.stretches.scratch import Scratch
 
 MOST_ROUNDS = 8
+# An error in the prices hardly lowers the bound at a known voltage, but does so where a trunk's is a range.
+_FIRST_SWEEPS, _FIRST_SWEEPS_ON_A_TRUNK = 2, 6
 # Another round is not worth it when the mixes can gain less than this share of the way to the cutoff.
 _HOPELESS_SHARE = 0.3
 _HOPELESS_SHARE_IF_ROUGH = 0.7
@@ -74,10 +76,11 @@ def _raise_bound(
     verdict: Record,
 ) -> None:
     verdict.bound, is_tolled = -math.inf, False
+    first_sweeps = _FIRST_SWEEPS_ON_A_TRUNK if net.sources.shape[1] else _FIRST_SWEEPS
     for turn in range(MOST_ROUNDS):
         bound, hope = fixed_cost, 0.0
         for point in range(net.priced_points):
-            for _ in range(1 if turn or is_rough else 2):
+            for _ in range(1 if turn or is_rough else first_sweeps):
                 price_tree(net, scratch, region, count, point, verdict)
         for slot in range(len(region)):
             if is_rough:

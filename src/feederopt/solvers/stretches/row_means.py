@@ -24,8 +24,13 @@ class OverTime(NamedTuple):
     checked: list[int]  # the rows where limits are likely to bind
 
 
-def mean_demand(over_time: OverTime, count: int) -> Demand:
-    timeline, checked = over_time
+class Means(NamedTuple):
+    weight: Floats  # by group of rows
+    factors: Floats  # by profile and group
+    deviations: Floats  # likewise: the mean distance of the rows from that
+
+
+def row_means(timeline: Timeline, count: int) -> Means:
     factors, shares = timeline.factors, timeline.shares_of_time
     groups = _similar_rows((factors * timeline.profile_sizes[:, None]).T, shares, count)
     weight = np.array([shares[rows].sum() for rows in groups])
@@ -36,18 +41,23 @@ def mean_demand(over_time: OverTime, count: int) -> Demand:
             for rows, mean in zip(groups, means.T, strict=True)
         ]
     )
+    return Means(weight, means, deviations / weight)
+
+
+def mean_demand(over_time: OverTime, of_rows: Means) -> Demand:
+    (timeline, checked), (weight, means, deviations) = over_time, of_rows
     node, load_rows = timeline.problem.model.node, timeline.loads
     loads = as_loads(load_rows.nodes(node, means))
 
     # A load that follows its voltage is not linear: its deviations meet a voltage anywhere within the limits.
     sizes = load_rows.shares.copy()
     sizes["power"] = np.abs(sizes["power"])
-    varying = load_rows._replace(shares=sizes).nodes(node, deviations / weight)
+    varying = load_rows._replace(shares=sizes).nodes(node, deviations)
     low, high = np.maximum(node["v_min"], 0.0), np.minimum(node["v_max"], 1e6)
     loads["spread"] = (
         (varying["current_power"] + varying["impedance_power"] * (high + low)) * (high - low) / 2
     )
-    rows = as_loads(load_rows.nodes(node, factors[:, checked]))
+    rows = as_loads(load_rows.nodes(node, timeline.factors[:, checked]))
     return Demand(np.concatenate([loads, rows]), weight, len(weight))
 
 

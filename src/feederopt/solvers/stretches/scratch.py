@@ -8,7 +8,7 @@ from feederopt.model.network import Flags, Floats
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.jit import Record, Records, by_reference, inline
 from feederopt.physics.topology import ROOT
-from feederopt.solvers.stretches.data import Net
+from feederopt.solvers.stretches.data import SOURCE, Net
 from feederopt.solvers.stretches.pricing import STATE
 
 # A region is a row of these. `likely` is the option to start from.
@@ -39,6 +39,8 @@ def new_scratch(net: Net) -> Scratch:
     (points, nodes), options = net.loads.shape, len(net.chains.option_arc)
     state = np.zeros((points, nodes), STATE)
     state["voltage2"] = state["low"][:, ROOT] = state["high"][:, ROOT] = 1.0
+    for name in SOURCE.names or ():
+        state[name][:, nodes - net.sources.shape[1] :] = net.sources[name]
     return Scratch(
         node=np.zeros(nodes + len(net.arc), np.uint32),
         arc=np.zeros(nodes + len(net.arc), np.uint32),
@@ -51,6 +53,12 @@ def new_scratch(net: Net) -> Scratch:
         cut=np.zeros((points, len(net.loops.cuts)), CUT),
         box=np.zeros(nodes, BOX),
     )
+
+
+@inline
+def first_source(net: Net) -> int:
+    """The nodes from here on belong to the trunk, and keep the prices and voltages that they were given."""
+    return len(net.node) - net.sources.shape[1]
 
 
 @inline
