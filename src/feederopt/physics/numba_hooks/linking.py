@@ -1,5 +1,6 @@
 """Optimise a kernel once, with all its parts. Numba would do so again for each part and its callees."""
 
+import hashlib
 from collections.abc import Callable
 from typing import Any
 
@@ -90,3 +91,11 @@ class PartCompiler(Compiler):  # type: ignore[misc]
 
 class KernelCompiler(PartCompiler):
     library_class = _KernelLibrary
+
+    def _compile_bytecode(self) -> Any:
+        # Numba tells a function's versions apart by a counter. Two processes can count alike, and a third
+        # that loads the kernels of both would then take one's address for the other's.
+        identity = self.state.func_id
+        with_types = hashlib.sha256(f"{identity.unique_id}{tuple(self.state.args)}".encode())
+        identity.unique_id = int(with_types.hexdigest()[:15], 16)
+        return super()._compile_bytecode()
