@@ -13,6 +13,7 @@ import typer
 from rich.console import Console, RenderableType
 from rich.status import Status
 
+from feederopt.cli.temporary_folder import explaining_no_temporary_folder
 from feederopt.model.errors import InputError
 from feederopt.model.notes import routine_among, warnings_among
 from feederopt.model.result import SCHEMA, Progress
@@ -85,7 +86,8 @@ def write_outputs(
 @contextmanager
 def exit_on_errors(as_json: bool) -> Iterator[None]:
     try:
-        yield
+        with explaining_no_temporary_folder():
+            yield
     except InputError as error:
         tell(f"Error: {error}", "red")
         if as_json:
