@@ -32,9 +32,9 @@ print(json.dumps([(run.seconds, run.after.objective_value if run.after.feasible 
 
 def python(checkout, *arguments, cache=None):
     """Seconds, peak megabytes (on Linux) and standard output."""
-    environment = (
-        os.environ | {"PYTHONPATH": str(checkout / "src")} | ({"NUMBA_CACHE_DIR": cache} if cache else {})
-    )
+    environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
+    if cache:  # and no other folder, so that a first run finds no kernel
+        environment |= {"NUMBA_CACHE_DIR": cache, "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
     start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
     with subprocess.Popen(
         command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL

@@ -8,6 +8,7 @@ import time
 import pytest
 from cgmes_sets import CimSet
 from numba.core import event
+from processes import only_cache
 
 from feederopt.cli import console
 
@@ -44,7 +45,7 @@ def test_the_message_comes_before_the_reader_compiles(command, tmp_path):
         capture_output=True,
         text=True,
         cwd=tmp_path,
-        env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cold")},
+        env=os.environ | only_cache(tmp_path / "cold"),
     )
     assert done.stdout == "reading\n" and "feederopt is compiling" in done.stderr, done.stderr
 

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from processes import only_cache
 
 import feederopt
 
@@ -35,7 +36,7 @@ def least_flat_voltage_loss_kw(network):
 def test_both_searches_find_the_optimum_of_another_physics(tmp_path):
     # In a process of its own, so that the stand-in's kernels stay out of the package's cache.
     script = Path(__file__).with_name("flat_voltage_physics.py")
-    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    environment = os.environ | only_cache(tmp_path)
     done = subprocess.run([sys.executable, script], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     expected_kw = least_flat_voltage_loss_kw(feederopt.read("paper12"))

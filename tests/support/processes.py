@@ -11,3 +11,8 @@ def python(code, exit_code=0, **environment):
     )
     assert done.returncode == exit_code, done.stderr
     return done
+
+
+def only_cache(folder):
+    """The environment in which kernels are kept in this folder, and looked for in no other."""
+    return {"NUMBA_CACHE_DIR": str(folder), "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}

@@ -38,15 +38,24 @@ USES = [Use(*kinds) for kinds in product(("paper12", "unbalanced21"), ("path", "
 
 def compile_kernels(threads: int | None = None, progress: Callable[[Progress], None] | None = None) -> Path:
     """Returns the folder under which they are kept."""
-    from feederopt.physics.jit import cache_folder
+    from feederopt.physics.jit import cache_folder, wheel_folder
     from feederopt.studies.workers import Workers
 
     raise_if_any(search_problems(0, None, threads))
+    if folder := wheel_folder():
+        return folder
     if (folder := cache_folder()) is None:
         cause = "no folder for the compiled kernels can be written"
         raise InputError(Problem(cause, "Set NUMBA_CACHE_DIR to one, for this and for later runs"))
     Workers(min(threads or cores(), len(USES)), progress).map("compiling", rehearse, USES)
     return folder
+
+
+def why_wheel_is_unused() -> str | None:
+    """None if its kernels fit, or if it brought none."""
+    from feederopt.physics.jit import wheel_misfit
+
+    return wheel_misfit()
 
 
 def rehearse(use: Use) -> None:

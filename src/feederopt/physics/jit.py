@@ -69,8 +69,20 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**options)(function))
 
 
+def wheel_misfit() -> str | None:
+    """Why the kernels that came with the package cannot all be used. None also if none came."""
+    if not _hooks or not _hooks.shipped.FOLDER.is_dir():
+        return None
+    return cast(str | None, _hooks.shipped.misfit(_hooks.sources_digest()))
+
+
+def wheel_folder() -> Path | None:
+    """The one with the kernels that came with the package, if they all fit."""
+    return _hooks.shipped.FOLDER if _hooks and _hooks.shipped.FOLDER.is_dir() and not wheel_misfit() else None
+
+
 def cache_folder() -> Path | None:
-    """The one under which kernels are kept, if any can be written."""
+    """The one under which new kernels are kept, if any can be written."""
     path = kernel(cache_folder).stats.cache_path  # type: ignore[attr-defined]
     return path and Path(path).parents[int(Path(path).name == "__pycache__")]
 

@@ -4,14 +4,15 @@ Importing this fails if one of them is gone or has changed. jit.py then warns, a
 """
 
 from collections.abc import Callable
-from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numba
 
+from feederopt.physics.numba_hooks import shipped
 from feederopt.physics.numba_hooks.ahead import compile_elsewhere, is_missing
 from feederopt.physics.numba_hooks.calls import address_of, call_at, chosen_by_class
-from feederopt.physics.numba_hooks.disk_cache import PackageCache
+from feederopt.physics.numba_hooks.disk_cache import PackageCache, sources_digest
 from feederopt.physics.numba_hooks.expectations import differences
 from feederopt.physics.numba_hooks.linking import KernelCompiler, PartCompiler
 from feederopt.physics.numba_hooks.references import pass_by_reference
@@ -25,6 +26,8 @@ __all__ = [
     "compile_elsewhere",
     "is_missing",
     "pass_by_reference",
+    "shipped",
+    "sources_digest",
 ]
 
 if _differences := differences():
@@ -36,7 +39,7 @@ _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 
 def as_kernel(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(pipeline_class=KernelCompiler, **_OPTIONS, **options)(function)
-    with suppress(RuntimeError):  # no folder is writable, so each process compiles for itself
+    if Path(function.__code__.co_filename).is_file():  # only its source tells if a kept one is still right
         dispatcher._cache = PackageCache(function)
     return _one_version_for_all_constants(dispatcher)
 

@@ -14,7 +14,8 @@ from typing import Any
 
 from numba.core import event
 
-from feederopt.physics.numba_hooks.disk_cache import EXPECTED, PackageCache
+from feederopt.physics.numba_hooks.disk_cache import EXPECTED
+from feederopt.physics.numba_hooks.kernel_files import read_kernel
 
 WAITING_EVENT = "feederopt:wait"
 _POLL_S = 0.02
@@ -30,10 +31,9 @@ Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 def is_missing(job: Job) -> bool:
     """Neither here nor on disk, but with a place there."""
     kernel, types = job
-    has_place = isinstance(kernel._cache, PackageCache)
-    return (
-        has_place and types not in kernel.overloads and not _path(job).exists() and _path(job) not in EXPECTED
-    )
+    if not kernel._cache.cache_path or types in kernel.overloads or _path(job) in EXPECTED:
+        return False
+    return kernel._cache.stored(types, kernel.targetctx) is None
 
 
 def compile_elsewhere(jobs: Sequence[Job], processes: int) -> None:
@@ -71,5 +71,5 @@ def _path(job: Job) -> Path:
 
 def _wait_for(helper: "subprocess.Popen[bytes]", job: Job) -> None:
     with event.trigger_event(WAITING_EVENT, data={"dispatcher": job[0]}):
-        while not _path(job).exists() and helper.poll() is None:
+        while read_kernel(_path(job)) is None and helper.poll() is None:
             time.sleep(_POLL_S)

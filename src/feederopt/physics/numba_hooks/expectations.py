@@ -5,16 +5,16 @@ from functools import reduce
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+from numba.core.bytecode import FunctionIdentity
+from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.cpu import CPUTargetOptions
 
 # Numba calls the hooks' own versions of these, so the parameters must be exactly the same.
 REPLACED = {
-    "FunctionCache.__init__": "py_func",
-    "FunctionCache.load_overload": "sig target_context",
-    "FunctionCache.save_overload": "sig data",
+    "NullCache.load_overload": "sig target_context",
+    "NullCache.save_overload": "sig cres",
     "JITCodeLibrary._optimize_functions": "ll_module",
     "JITCodeLibrary._optimize_final_module": "",
     "JITCodeLibrary._get_module_for_linking": "",
@@ -22,14 +22,13 @@ REPLACED = {
     "JITCodeLibrary.finalize": "",
     "JITCodeLibrary.get_pointer_to_function": "name",
     "Compiler.compile_extra": "func",
+    "Compiler._compile_bytecode": "",
     "Dispatcher.get_call_template": "args kws",
     "Codegen.set_env": "env_name env",
 }
 # The hooks call these, so optional parameters may follow.
 CALLED = {
-    "FunctionCache._impl_class.rebuild": "target_context payload",
-    "FunctionCache._impl_class.reduce": "cres",
-    "FunctionCache._impl_class.check_cachable": "cres",
+    "CompileResult._reduce": "",
     "JITCodeLibrary.__init__": "codegen name",
     "JITCodeLibrary.enable_object_caching": "",
     "Codegen.magic_tuple": "",
@@ -40,7 +39,9 @@ CALLED = {
     "DispatcherType.get_call_type": "context args kws",
 }
 ATTRIBUTES = (
-    "FunctionCache.cache_path",
+    "NullCache.cache_path",
+    "CompileResult._rebuild",
+    "CompileResult.type_annotation",
     "CPUTargetOptions._nrt",
     "CPUTargetOptions.no_cpython_wrapper",
     "CPUTargetOptions.no_cfunc_wrapper",
@@ -48,6 +49,8 @@ ATTRIBUTES = (
     "Library._linking_libraries",
     "Library._final_module",
     "Library._finalized",
+    "JITCodeLibrary.has_dynamic_globals",
+    "FunctionIdentity.unique_id",
 )
 
 
@@ -69,7 +72,9 @@ def differences() -> list[str]:
 def _owners() -> dict[str, Any]:
     dispatcher = numba.njit(lambda: 0)
     codegen = dispatcher.targetctx.codegen()
-    return {each.__name__: each for each in (FunctionCache, JITCodeLibrary, Compiler, CPUTargetOptions)} | {
+    classes = (NullCache, JITCodeLibrary, Compiler, CompileResult, CPUTargetOptions)
+    return {each.__name__: each for each in classes} | {
+        "FunctionIdentity": FunctionIdentity.from_function(dispatcher.py_func),
         "Dispatcher": dispatcher,
         "DispatcherType": numba.types.Dispatcher,
         "Context": dispatcher.targetctx,
