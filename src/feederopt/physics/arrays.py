@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feederopt.model.network import Floats, Indices
+from feederopt.model.network import Flags, Floats, Indices
 from feederopt.model.regulation import LINE_COLUMNS
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.jit import Records
@@ -67,11 +67,11 @@ class Exits(NamedTuple):
     feeder_start: Numbers
 
 
-def find_exits(topology: Topology, arc: Records) -> Exits:
-    """Also numbers the feeders, in `arc`. Those that a fixed loop joins count as one."""
+def find_exits(topology: Topology, arc: Records, joined: Flags | bool = False) -> Exits:
+    """Also numbers the feeders, in `arc`. Those that a fixed loop joins are one, as are all `joined`."""
     tail = arc["head"][np.arange(len(arc)) ^ 1]
     from_root = np.flatnonzero(tail == ROOT)
-    feeder = np.unique(coupled_groups(topology)[from_root // 2], return_inverse=True)[1]
+    feeder = np.unique(np.where(joined, -1, coupled_groups(topology))[from_root // 2], return_inverse=True)[1]
     arc["feeder"][from_root] = arc["feeder"][from_root ^ 1] = feeder
     return Exits(
         next_exit=_rings(tail),

@@ -53,7 +53,8 @@ def split_graph(whole: Topology, arc: Records, closed: Flags, is_above: Flags) -
     topology = replace(whole, ends=ends, operable=whole.operable & ~in_grid, chosen_start=closed)
     own_arc = arc.copy()
     own_arc["head"], own_arc["feeder"] = ends[:, ::-1].ravel(), 0
-    exits = find_exits(topology, own_arc)
+    # Conductor by conductor, the root is no ideal source: all grids share its impedance, and so are one.
+    exits = find_exits(topology, own_arc, joined=in_grid & (whole.network.wiring is not None))
     feeder_of_node = _feeder_of_node(topology, own_arc, closed)
 
     edges, sides = np.nonzero(at_busbar)

@@ -28,6 +28,22 @@ class Matrix(NamedTuple):
     stamp_spans: Records
 
 
+class Admittance(NamedTuple):
+    """Entries of the matrix, between slots. Several may lie in one place."""
+
+    row: Indices
+    column: Indices
+    edge: Indices  # or ALWAYS
+    closed_s: Complexes
+    open_s: Complexes
+
+    def where(self, chosen: Flags | Indices) -> "Admittance":
+        return Admittance._make(column[chosen] for column in self)
+
+    def in_state(self, closed: Flags) -> Complexes:
+        return np.where((self.edge == ALWAYS) | closed[self.edge], self.closed_s, self.open_s)
+
+
 def spans_of(sorted_edges: Indices) -> Records:
     edges, counts = np.unique(sorted_edges, return_counts=True)
     spans = np.zeros(len(edges), SPAN)
@@ -35,24 +51,26 @@ def spans_of(sorted_edges: Indices) -> Records:
     return spans
 
 
-def build_matrix(
-    elimination: Elimination, row: Indices, column: Indices, edge: Indices, closed: Complexes, open: Complexes
-) -> Matrix:
-    """From admittances between slots. Those of the edge ALWAYS take their `closed` value."""
+def build_matrix(elimination: Elimination, entries: Admittance) -> Matrix:
     pattern, count = elimination.pattern, len(elimination.varies)
-    index, is_kept = (
-        value_index(pattern.entries, count, row, column),
-        (row >= column) | (not pattern.is_symmetric),
-    )
-    settled = np.zeros(count + len(pattern.entries) * (1 if pattern.is_symmetric else 2), complex)
-    np.add.at(settled, index[is_kept], closed[is_kept])
+    settled = summed_values(pattern, entries.row, entries.column, entries.closed_s)
     eliminate(pattern, settled, np.flatnonzero(~elimination.varies).astype(np.uint32))
-    moving = np.flatnonzero(is_kept & (edge != ALWAYS))
-    moving = moving[np.argsort(edge[moving], kind="stable")]
-    stamps = np.zeros(len(moving), STAMP)
-    stamps["index"], stamps["change"] = index[moving], (open - closed)[moving]
+    is_stored = (entries.row >= entries.column) | (not pattern.is_symmetric)
+    moving = entries.where(is_stored & (entries.edge != ALWAYS))
+    moving = moving.where(np.argsort(moving.edge, kind="stable"))
+    stamps = np.zeros(len(moving.edge), STAMP)
+    stamps["index"] = value_index(pattern.entries, count, moving.row, moving.column)
+    stamps["change"] = moving.open_s - moving.closed_s
     varying = np.flatnonzero(elimination.varies).astype(np.uint32)
-    return Matrix(pattern, settled, varying, stamps, spans_of(edge[moving]))
+    return Matrix(pattern, settled, varying, stamps, spans_of(moving.edge))
+
+
+def summed_values(pattern: Pattern, row: Indices, column: Indices, admittance_s: Complexes) -> Complexes:
+    count, is_stored = len(pattern.first_entry) - 1, (row >= column) | (not pattern.is_symmetric)
+    values = np.zeros(count + len(pattern.entries) * (1 if pattern.is_symmetric else 2), complex)
+    index = value_index(pattern.entries, count, row[is_stored], column[is_stored])
+    np.add.at(values, index, admittance_s[is_stored])
+    return values
 
 
 @inner
@@ -66,7 +84,7 @@ def refactor(matrix: Matrix, values: Complexes, closed: Flags) -> None:
 def restamp(matrix: Matrix, values: Complexes, closed: Flags) -> None:
     """The same, with the varying columns still to be eliminated."""
     pattern, settled = matrix.pattern, matrix.settled
-    lower, upper = _offsets(pattern)
+    lower, upper = value_offsets(pattern)
     for column in matrix.varying_columns:
         values[column] = settled[column]
         for entry in range(pattern.first_entry[column], pattern.first_entry[column + 1]):
@@ -83,12 +101,9 @@ def restamp(matrix: Matrix, values: Complexes, closed: Flags) -> None:
 @kernel
 def eliminate(pattern: Pattern, values: Complexes, columns: Numbers) -> None:
     """Gauss's elimination, without pivoting as is usual for networks. The diagonal ends up inverted."""
-    lower, upper = _offsets(pattern)
+    lower, upper = value_offsets(pattern)
     for column in columns:
-        size2 = squared(values[column])
-        inverse = values[column] = scaled(
-            values[column].conjugate(), 1.0 / size2 if size2 > _NO_PIVOT else 0.0
-        )
+        inverse = values[column] = inverted(values[column])
         first, end = pattern.first_entry[column], pattern.first_entry[column + 1]
         update = np.uint64(pattern.first_update[column])
         for left in range(first, end):
@@ -103,9 +118,29 @@ def eliminate(pattern: Pattern, values: Complexes, columns: Numbers) -> None:
 
 
 @inline
+def inverted(pivot: complex) -> complex:
+    size2 = squared(pivot)
+    return scaled(pivot.conjugate(), 1.0 / size2 if size2 > _NO_PIVOT else 0.0)
+
+
+@kernel
+def solve_all(pattern: Pattern, values: Complexes, vector: Complexes) -> None:
+    """Turn currents into voltages, wherever they are injected."""
+    lower, _ = value_offsets(pattern)
+    passive_entries = np.uint64(pattern.first_entry[pattern.passive])
+    for number in range(passive_entries):
+        entry = pattern.entries[number]
+        subtract_product(vector, entry.row, values[lower + number], vector, entry.column)
+    solve_active(pattern, values, vector)
+    for slot in range(pattern.passive):
+        vector[slot] *= values[slot]
+    _substitute_back(pattern, values, vector, np.uint64(0), passive_entries)
+
+
+@inline
 def solve_active(pattern: Pattern, values: Complexes, vector: Complexes) -> None:
     """Turn injected currents into voltages, at the slots that are not passive."""
-    lower, _ = _offsets(pattern)
+    lower, _ = value_offsets(pattern)
     first, end = np.uint64(pattern.first_entry[pattern.passive]), np.uint64(len(pattern.entries))
     for number in range(first, end):
         entry = pattern.entries[number]
@@ -127,14 +162,14 @@ def solve_passive(pattern: Pattern, values: Complexes, volts: Complexes) -> None
 def _substitute_back(
     pattern: Pattern, values: Complexes, vector: Complexes, first: np.uint64, end: np.uint64
 ) -> None:
-    _, upper = _offsets(pattern)
+    _, upper = value_offsets(pattern)
     for number in range(first, end):
         step = pattern.way_back[number]
         subtract_product(vector, step.column, values[upper + step.entry], vector, step.row)
 
 
 @inline
-def _offsets(pattern: Pattern) -> tuple[np.uint64, np.uint64]:
+def value_offsets(pattern: Pattern) -> tuple[np.uint64, np.uint64]:
     """Where the lower and the upper values start. Unsigned, so that no index is tested for its sign."""
     count = len(pattern.first_entry) - 1
     return np.uint64(count), np.uint64(count + (0 if pattern.is_symmetric else len(pattern.entries)))

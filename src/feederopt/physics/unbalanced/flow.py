@@ -11,7 +11,7 @@ import numpy as np
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
-from feederopt.physics.jit import Records, by_reference, inline, inner
+from feederopt.physics.jit import Record, Records, by_reference, inline, inner
 from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
 from feederopt.physics.stepping import Stepping, new_stepping
@@ -20,11 +20,12 @@ from feederopt.physics.unbalanced.complexes import squared
 from feederopt.physics.unbalanced.factors import solve_active, solve_passive
 from feederopt.physics.unbalanced.legs import drawn_current, sensed_voltage
 from feederopt.physics.unbalanced.model import UnbalancedModel
+from feederopt.physics.unbalanced.parts import Part, empty_part
 
 MOST_ROUNDS = 200
 # Some laws jump at the end of a band, and a load there may never settle. After this it keeps to one side.
 ROUNDS_WITH_FREE_BANDS = 80
-_DIVERGED_PU2 = 1e6
+DIVERGED_PU2 = 1e6
 
 LEG_STATE = np.dtype([("demand", complex), ("injected", complex), ("band_v2", float)])
 
@@ -44,6 +45,7 @@ class Phasors(NamedTuple):
     stepped_a: Complexes  # the part of it that comes from moved taps and capacitors
     point_terms: Records
     stepping: Stepping
+    part: Part
 
 
 @by_reference
@@ -90,6 +92,7 @@ def empty_flow(model: UnbalancedModel) -> Flow:
             stepped_a=np.zeros(len(meters.current), complex),
             point_terms=np.zeros(1, TERMS),
             stepping=new_stepping(model.steppers.start, model.steppers.stepper_of_wish),
+            part=empty_part(model.parts, len(model.matrix.pattern.entries), len(model.legs)),
         ),
     )
 
@@ -105,23 +108,16 @@ def start_afresh(model: UnbalancedModel, phasors: Phasors) -> None:
 @inner
 def solve_point(model: UnbalancedModel, phasors: Phasors, point: int) -> bool:
     """The voltages at one operating point, starting from those in the workspace."""
-    pattern, volts, step, factors = model.matrix.pattern, phasors.volts, phasors.step, model.demand.factors
+    pattern, volts, step = model.matrix.pattern, phasors.volts, phasors.step
     first, end = np.uint64(pattern.passive), np.uint64(len(model.slots))
     for number in range(len(model.legs)):
-        nominal, follows, state = (
-            model.legs[number].admittance,
-            model.demand.follows[number],
-            phasors.legs[number],
-        )
-        state.demand = complex(
-            nominal.real * factors[follows.p_profile, point], nominal.imag * factors[follows.q_profile, point]
-        )
-        state.injected = 0.0
+        set_demand(model, number, point, phasors.legs[number])
     for slot in range(first, end):
         step[slot] = model.slots[slot].source_a
     tolerance2 = model.tolerance_pu * model.tolerance_pu
     for round_number in range(MOST_ROUNDS):
-        _inject_changes(model, phasors, round_number < ROUNDS_WITH_FREE_BANDS)
+        bands_are_free = round_number < ROUNDS_WITH_FREE_BANDS
+        inject_changes(model.legs, model.laws, phasors.legs, volts, step, len(model.slots), bands_are_free)
         if round_number == 0:  # the first guess has served: this step is the whole voltage
             for slot in range(first, end):
                 volts[slot] = 0.0
@@ -130,7 +126,7 @@ def solve_point(model: UnbalancedModel, phasors: Phasors, point: int) -> bool:
         for slot in range(first, end):
             change_pu2 = squared(step[slot]) * model.per_base_v2[slot]
             unsettled |= change_pu2 > tolerance2
-            diverged |= not change_pu2 < _DIVERGED_PU2
+            diverged |= not change_pu2 < DIVERGED_PU2
             volts[slot] += step[slot]
             step[slot] = 0.0
         if diverged:
@@ -142,17 +138,33 @@ def solve_point(model: UnbalancedModel, phasors: Phasors, point: int) -> bool:
 
 
 @inline
-def _inject_changes(model: UnbalancedModel, phasors: Phasors, bands_are_free: bool) -> None:
-    volts, step = phasors.volts, phasors.step
-    for number in range(len(model.legs)):
-        leg, state = model.legs[number], phasors.legs[number]
-        sensed_v = sensed_voltage(model.legs, number, volts)
+def set_demand(model: UnbalancedModel, leg: int, point: int, state: Record) -> None:
+    nominal, follows, factors = model.legs[leg].admittance, model.demand.follows[leg], model.demand.factors
+    state.demand = complex(
+        nominal.real * factors[follows.p_profile, point], nominal.imag * factors[follows.q_profile, point]
+    )
+    state.injected = 0.0
+
+
+@inline
+def inject_changes(
+    legs: Records,
+    laws: Records,
+    states: Records,
+    volts: Complexes,
+    step: Complexes,
+    ground: int,
+    bands_are_free: bool,
+) -> None:
+    for number in range(len(legs)):
+        leg, state = legs[number], states[number]
+        sensed_v = sensed_voltage(legs, number, volts)
         v2 = squared(sensed_v) * leg.per_nominal_v2
         if bands_are_free:
             state.band_v2 = v2
-        drawn = drawn_current(model.laws[leg.law], state.demand, sensed_v, v2, state.band_v2)
+        drawn = drawn_current(laws[leg.law], state.demand, sensed_v, v2, state.band_v2)
         injected = leg.admittance * (volts[leg.start] - volts[leg.end]) - drawn
         change, state.injected = injected - state.injected, injected
         step[leg.start] += change
-        if leg.end < len(model.slots):  # or each grounded leg would wait for the one before it
+        if leg.end != ground:  # or each grounded leg would wait for the one before it
             step[leg.end] -= change

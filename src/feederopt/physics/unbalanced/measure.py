@@ -31,7 +31,7 @@ def _read_voltages(meters: Meters, phasors: Phasors, terms: Record) -> None:
         if live[meter.start_group] and live[meter.end_group]:
             voltage = math.sqrt(squared(volts[meter.start] - volts[meter.end])) * meter.per_base_v
             deviation_kv += meter.weight_kv * abs(1.0 - voltage)
-            _count_excess(terms, max(meter.v_min - voltage, voltage - meter.v_max))
+            count_excess(terms, max(meter.v_min - voltage, voltage - meter.v_max))
         phasors.voltage_pu[number] = voltage
     terms.deviation_kv = deviation_kv
 
@@ -48,7 +48,7 @@ def _read_unbalance(meters: Meters, phasors: Phasors, terms: Record) -> None:
             # The larger is the positive sequence, in whichever order the phases are numbered.
             unbalance = math.sqrt(min(forward2, backward2) / max(forward2, backward2, 1e-300))
             terms.unbalance = max(terms.unbalance, unbalance)
-            _count_excess(terms, unbalance - meter.limit)
+            count_excess(terms, unbalance - meter.limit)
         phasors.unbalance[number] = unbalance
 
 
@@ -76,15 +76,25 @@ def _read_currents(meters: Meters, phasors: Phasors, terms: Record) -> None:
             loss_w += volts[meter.slot].real * current.real + volts[meter.slot].imag * current.imag
         loading2 = squared(current) * meter.per_rating2
         highest2 = max(highest2, loading2)
-        loading4 = loading2 * loading2 + 1e-30  # or its powers would underflow, which is slow
-        strain += (loading4 * loading4) * (loading4 * loading4)
-        if loading2 > (meter.max_loading + LIMIT_TOLERANCE) ** 2:
-            _count_excess(terms, math.sqrt(loading2) / meter.max_loading - 1.0, 0.0)
+        strain += strain_of(loading2)
+        count_overload(terms, loading2, meter.max_loading)
     terms.loss_kw, terms.loading, terms.strain = loss_w / 1000, math.sqrt(highest2), strain
 
 
 @inline
-def _count_excess(terms: Record, excess: float, tolerance: float = LIMIT_TOLERANCE) -> None:
+def strain_of(loading2: float) -> float:
+    loading4 = loading2 * loading2 + 1e-30  # or its powers would underflow, which is slow
+    return (loading4 * loading4) * (loading4 * loading4)
+
+
+@inline
+def count_overload(terms: Record, loading2: float, max_loading: float) -> None:
+    if loading2 > (max_loading + LIMIT_TOLERANCE) ** 2:
+        count_excess(terms, math.sqrt(loading2) / max_loading - 1.0, 0.0)
+
+
+@inline
+def count_excess(terms: Record, excess: float, tolerance: float = LIMIT_TOLERANCE) -> None:
     if excess > tolerance:
         terms.violation += excess
         terms.squared_violation += excess * excess

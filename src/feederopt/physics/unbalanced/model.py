@@ -19,9 +19,10 @@ from feederopt.physics.measures import NO_MEASURES, Measures
 from feederopt.physics.stepping import ROUNDS
 from feederopt.physics.topology import Topology
 from feederopt.physics.unbalanced.elimination import Elimination, plan_elimination
-from feederopt.physics.unbalanced.factors import ALWAYS, NEVER_CLOSED, Matrix, build_matrix
+from feederopt.physics.unbalanced.factors import ALWAYS, NEVER_CLOSED, Admittance, Matrix, build_matrix
 from feederopt.physics.unbalanced.legs import law_array, leg_array
 from feederopt.physics.unbalanced.meters import Meters, build_meters, limited
+from feederopt.physics.unbalanced.parts import NO_PARTS, Parts
 from feederopt.physics.unbalanced.steppers import (
     NO_STEPPERS,
     Numbering,
@@ -60,7 +61,7 @@ class Demand(NamedTuple):
 class UnbalancedModel(NamedTuple):
     """A `Model`. Its `node` and `arc` hold a balanced stand-in, which guides a search but judges nothing.
 
-    Sources have an impedance and feeders share it, so the whole network counts as one feeder.
+    Sources have an impedance and feeders share it, so the whole network is one feeder until it is split.
     """
 
     node: Records
@@ -86,6 +87,7 @@ class UnbalancedModel(NamedTuple):
     edge_of_port: Indices
     measures: Measures = NO_MEASURES
     tolerance_pu: float = TOLERANCE_PU
+    parts: Parts = NO_PARTS
 
     @property
     def points(self) -> Points | None:
@@ -114,7 +116,7 @@ def build_model(
     wiring = _wiring_of(network)
     conductors = wiring.conductors
     edge_of_line = _moving_edges(topology)
-    edge_of_port = np.r_[edge_of_line, ALWAYS][wiring.ports.switched_by]
+    edge_of_port = _by_port(wiring, edge_of_line)
     port_varies = edge_of_port >= 0
     if controls is not None:
         port_varies[stepped_ports(network.regulation, wiring)] = True
@@ -142,7 +144,7 @@ def build_model(
         targets=targets,
         rated=not np.isnan(wiring.ports.rating_a).all(),
         failing=bool(arc["failure_rate"].any()),
-        matrix=_matrix(wiring, elimination, slot, edge_of_port, legs),
+        matrix=_matrix(elimination, matrix_entries(wiring, slot, edge_of_port, legs)),
         slots=_slots(wiring, slot, group),
         per_base_v2=(3 / (1000 * network.buses.vn_kv[conductors.bus]) ** 2)[np.argsort(elimination.slot)],
         legs=legs,
@@ -171,6 +173,15 @@ def _wiring_of(network: Network) -> Wiring:
         cause = f"the profiles add a load at {listing(added)}, whose phases are not known"
         raise InputError(Problem(cause, "Define that load in the network's file", network.name))
     return network.wiring
+
+
+def switching_edges(topology: Topology) -> Indices:
+    """For each port, the edge that decides its admittances, or ALWAYS or NEVER_CLOSED."""
+    return _by_port(_wiring_of(topology.network), _moving_edges(topology))
+
+
+def _by_port(wiring: Wiring, edge_of_line: Indices) -> Indices:
+    return np.asarray(np.r_[edge_of_line, ALWAYS][wiring.ports.switched_by])
 
 
 def _moving_edges(topology: Topology) -> Indices:
@@ -212,22 +223,28 @@ def _is_symmetric(wiring: Wiring) -> bool:
     return bool((abs(matrix - matrix.T).sum(axis=1) <= 1e-11 * abs(matrix).sum(axis=1)).all())
 
 
-def _matrix(
-    wiring: Wiring, elimination: Elimination, slot: Indices, edge_of_port: Indices, legs: Records
-) -> Matrix:
-    """With each leg's nominal admittance in it, which is all that holds a floating neutral in place."""
+def matrix_entries(wiring: Wiring, slot: Indices, edge_of_port: Indices, legs: Records) -> Admittance:
+    """The wiring's, and then each leg's nominal admittance, which is all that holds a floating neutral.
+
+    Those at the ground are still among them.
+    """
     admittances, slot_of_port = wiring.admittances, slot[wiring.ports.conductor]
     start, end, own = legs["start"].astype(np.int64), legs["end"].astype(np.int64), legs["admittance"]
     of_legs: Complexes = np.r_[own, own, -own, -own]
-    row = np.r_[slot_of_port[admittances.into], start, end, start, end]
-    column = np.r_[slot_of_port[admittances.at], start, end, end, start]
     edge = np.r_[edge_of_port[admittances.into], np.full(len(of_legs), ALWAYS)]
     open_s = np.r_[admittances.open_s, of_legs]
-    closed_s = np.where(edge == NEVER_CLOSED, open_s, np.r_[admittances.closed_s, of_legs])
-    kept = (row != slot[GROUND]) & (column != slot[GROUND])
-    return build_matrix(
-        elimination, row[kept], column[kept], np.maximum(edge, ALWAYS)[kept], closed_s[kept], open_s[kept]
+    return Admittance(
+        row=np.r_[slot_of_port[admittances.into], start, end, start, end],
+        column=np.r_[slot_of_port[admittances.at], start, end, end, start],
+        edge=np.maximum(edge, ALWAYS),
+        closed_s=np.where(edge == NEVER_CLOSED, open_s, np.r_[admittances.closed_s, of_legs]),
+        open_s=open_s,
     )
+
+
+def _matrix(elimination: Elimination, entries: Admittance) -> Matrix:
+    ground = len(elimination.slot)
+    return build_matrix(elimination, entries.where((entries.row != ground) & (entries.column != ground)))
 
 
 def _slots(wiring: Wiring, slot: Indices, group: Indices) -> Records:

@@ -6,6 +6,7 @@ from feederopt.model.network import Flags
 from feederopt.physics import interface
 from feederopt.physics.arrays import Limits
 from feederopt.physics.failure_data import ReliabilityData
+from feederopt.physics.split.interface import SOLVE_FEEDER, SOLVE_GRID, split_model
 from feederopt.physics.topology import Topology
 from feederopt.physics.unbalanced.addition import UnbalancedAddition
 from feederopt.physics.unbalanced.kernels import (
@@ -17,6 +18,8 @@ from feederopt.physics.unbalanced.kernels import (
 from feederopt.physics.unbalanced.meters import limited
 from feederopt.physics.unbalanced.model import UnbalancedModel, build_model
 from feederopt.physics.unbalanced.rows import at_points, at_row, solve_unbalanced_rows
+from feederopt.physics.unbalanced.split.reference import split_unbalanced
+from feederopt.physics.unbalanced.split.solving import solve_feeder, solve_grid
 from feederopt.physics.unbalanced.state import UnbalancedSolver
 
 unbalanced_model = build_model
@@ -53,3 +56,6 @@ interface.with_points.register(UnbalancedModel, at_points)
 interface.MEASURE.register(UnbalancedModel, measure_layout)
 interface.BOUND.register(UnbalancedModel, bound_layout)
 interface.DRAWN_AT.register(UnbalancedModel, drawn_at_position)
+split_model.register(UnbalancedModel, split_unbalanced)
+SOLVE_FEEDER.register(UnbalancedModel, solve_feeder)
+SOLVE_GRID.register(UnbalancedModel, solve_grid)

@@ -6,13 +6,15 @@ import numpy as np
 
 from feederopt.model.graph import RootedTree
 from feederopt.model.network import Flags, Floats
+from feederopt.model.wiring import Complexes
+from feederopt.physics.arrays import Numbers
 from feederopt.physics.interface import ARC_STATE, PhaseState, State
 from feederopt.physics.jit import Records, kernel
 from feederopt.physics.layout import lay_out
 from feederopt.physics.terms import TERMS
 from feederopt.physics.unbalanced.flow import Flow
 from feederopt.physics.unbalanced.kernels import measure_layout, new_flow
-from feederopt.physics.unbalanced.model import UnbalancedModel
+from feederopt.physics.unbalanced.model import Demand, UnbalancedModel
 
 
 class UnbalancedSolver:
@@ -78,6 +80,19 @@ class UnbalancedSolver:
         arcs, is_closed = np.zeros(len(model.arc), ARC_STATE), np.repeat(closed, 2)
         arcs["phasor"], arcs["loading"] = worst[model.arc["head"]] * is_closed, np.repeat(loading[:-1], 2)
         return arcs
+
+
+def volts_by_point(model: UnbalancedModel, closed: Flags, slots: Numbers) -> Complexes | None:
+    """Those of some slots. Zero at a point that does not count; None if another has no solution."""
+    demand, flow, terms = model.demand, new_flow(model), np.zeros(1, TERMS)
+    volts = np.zeros((len(demand.weight), *slots.shape), complex)
+    for point in np.flatnonzero(demand.is_limited | (demand.weight > 0)).tolist():
+        alone = Demand(demand.follows, demand.factors[:, [point]].copy(), np.ones(1), np.ones(1, bool))
+        _solve_state(model._replace(demand=alone), flow, closed, closed, terms)
+        if terms[0]["violation"] == np.inf:
+            return None
+        volts[point] = flow.phasors.volts[slots]
+    return volts
 
 
 @kernel
