@@ -2,6 +2,7 @@
 
 import copy
 import os
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -12,6 +13,9 @@ from pandapower_checks import assert_agrees, example, loss_kw, ring, solve
 from sampling import quick_first
 
 import feederopt
+from feederopt.physics.interface import new_flow_solver
+from feederopt.problem.problem import build_problem
+from feederopt.problem.scoring import Scorer
 
 EMPTY = pp.create_empty_network()
 # Below this, runpp may have found the solution on the lower side of the nose.
@@ -138,3 +142,30 @@ def test_no_solution_names_transformers_of_two_vector_groups_in_parallel():
     net.trafo.loc[pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV", tap_pos=-2), "shift_degree"] = 0
     net.load.p_mw *= 4
     assert "differ by 0.0% and 150°" in feederopt.evaluate(net).notes[-1]
+
+
+@pytest.mark.parametrize("seed", quick_first(2, (3, 7, 8, 9, 15, 24)))
+def test_the_sweeps_alone_close_the_loops_of_a_mesh(seed):
+    """Newton's method would hide a fault in them."""
+    net = random_mesh(seed)
+    net.gen["in_service"] = False
+    net.load[["p_mw", "q_mvar"]] /= 4
+    problem = build_problem(feederopt.read(net), feederopt.Study())
+    assert len(problem.model.cuts) > 1 and problem.topology.given_is_radial
+    alone = replace(problem, model=problem.model._replace(newton=0))
+    terms = Scorer(alone).terms(problem.topology.start_ties[None])
+    assert terms["loss_kw"][0] == pytest.approx(loss_kw(solve(net)), rel=1e-6)
+
+
+def test_a_feeder_is_solved_alike_whatever_loops_and_generators_the_others_have():
+    def loss_of_feeder_kw(text, bus, **changes):
+        problem = build_problem(sketch(text, line={"r_ohm": 9}, **changes), feederopt.Study())
+        topology = problem.topology
+        node = topology.node_of_bus[list(topology.network.buses.id).index(bus)]
+        feeder = problem.model.arc["feeder"][2 * topology.start_tree.edge[node]]
+        return new_flow_solver(problem.model).of_feeder(topology.start_closed, int(feeder)).terms["loss_kw"]
+
+    together = "S=d d=e d=e2 S=a a=b b=c S=f f=g g=h h=f S=i"
+    for alone, bus in (("S=a a=b b=c", "a"), ("S=f f=g g=h h=f", "f")):
+        in_company = loss_of_feeder_kw(together, bus, i={"v_set_pu": 1.0})
+        assert in_company == pytest.approx(loss_of_feeder_kw(alone, bus), rel=1e-13)

@@ -59,6 +59,8 @@ def why_wheel_is_unused() -> str | None:
 
 
 def rehearse(use: Use) -> None:
+    from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS
+
     network = read(use.case)
     # Under limits on reliability, the estimates that mind the other limits would not be used.
     study = Study(
@@ -74,6 +76,8 @@ def rehearse(use: Use) -> None:
         optimize(network, study, objective=objective, method=method, threads=1, gain_curve=True)
     for encoding in ("tree", "binary"):
         optimize(network, study, method="gbo", encoding=encoding, agents=8, iterations=2)
+    if not network.wiring:
+        optimize(network, study, method="gbo", encoding="tree", agents=FEWEST_ROWS_FOR_PAIRS, iterations=1)
     optimize(network, study, objective="loss", profiles=curve, method="anneal", threads=1)
     schedule(network, curve, study=study, threads=1)
     evaluate(

@@ -3,6 +3,7 @@
 import numpy as np
 
 from feederopt.model.network import Flags
+from feederopt.physics.arrays import Numbers
 from feederopt.physics.interface import Graph, Layout, Model, Workspace
 from feederopt.physics.jit import inline
 from feederopt.physics.topology import ROOT
@@ -19,10 +20,19 @@ def layout_size(model: Model) -> int:
 
 @inline
 def lay_out(model: Graph, flow: Layout, closed: Flags, first_feeder: int, end_feeder: int) -> int:
-    """Order a range of feeders from the root outwards. Returns the number of positions, or NOT_RADIAL.
+    """Order a range of feeders from the root outwards. Returns the number of positions, or NOT_RADIAL."""
+    return lay_out_by(model.next_exit, model, flow, closed, first_feeder, end_feeder)
 
-    Each position adds its first child and its next sibling. Both are written whether they exist or not, and
-    only counted if they do: a branch on the shape of the tree would be mispredicted half the time.
+
+@inline
+def lay_out_by(
+    next_exit: Numbers, model: Graph, flow: Layout, closed: Flags, first_feeder: int, end_feeder: int
+) -> int:
+    """The same with the caller's rings of exits, which may leave out open ones.
+
+    Each position adds its first child and its next sibling. Two places are written whether these exist or
+    not: a branch on the shape of the tree would be mispredicted half the time, and a write to a place that
+    depends on it would hold up the next position's reads.
     """
     count = np.uint64(1)
     for slot in range(model.feeder_start[first_feeder], model.feeder_start[end_feeder]):
@@ -30,30 +40,32 @@ def lay_out(model: Graph, flow: Layout, closed: Flags, first_feeder: int, end_fe
         if closed[arc >> 1]:
             flow.arc[count], flow.parent[count] = arc, 0
             count += ONE
-    position = np.uint64(1)
+    position, nodes = np.uint64(1), np.uint64(len(model.node))
     while position < count:
         arc, parent = flow.arc[position], flow.parent[position]
         node, way_back = model.arc[arc].head, np.uint32(arc ^ 1)
-        if count > len(model.node) or node == ROOT:
+        if count > nodes or node == ROOT:
             return NOT_RADIAL
         flow.node[position] = node
-        child = _next_closed_exit(model, closed, way_back)
-        flow.arc[count], flow.parent[count] = child, position
-        count += np.uint64(child != way_back)
-        if parent != 0:
-            sibling = _next_closed_exit(model, closed, arc)
-            flow.arc[count], flow.parent[count] = sibling, parent
-            count += np.uint64(sibling != flow.arc[parent] ^ 1)
+        child, sibling = (
+            _next_closed_exit(next_exit, closed, way_back),
+            _next_closed_exit(next_exit, closed, arc),
+        )
+        has_child, has_sibling = child != way_back, (parent != 0) & (sibling != flow.arc[parent] ^ 1)
+        flow.arc[count] = child if has_child else sibling
+        flow.parent[count] = np.uint32(position) if has_child else parent
+        flow.arc[count + ONE], flow.parent[count + ONE] = sibling, parent
+        count += np.uint64(has_child) + np.uint64(has_sibling)
         position += ONE
     return int(np.int64(count))
 
 
 @inline
-def _next_closed_exit(model: Graph, closed: Flags, arc: np.uint32) -> np.uint32:
+def _next_closed_exit(next_exit: Numbers, closed: Flags, arc: np.uint32) -> np.uint32:
     """`arc` is closed itself, so the way round its ring ends there at the latest."""
-    following: np.uint32 = model.next_exit[arc]
+    following: np.uint32 = next_exit[arc]
     while not closed[following >> ONE]:
-        following = model.next_exit[following]
+        following = next_exit[following]
     return following
 
 

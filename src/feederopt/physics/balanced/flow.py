@@ -13,9 +13,19 @@ from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
 from feederopt.physics.stepping import Stepping, new_stepping
 
+_SWEPT = ("r", "x", "gain2", "load_p", "load_q", "p", "q", "current2", "drop", "voltage2", "per_voltage2")
+_FLOATS_PER_CACHE_LINE = 8
 # Kernels pass each array as seven words, which costs as much as a small power flow. So whatever the plain
 # sweeps do not touch is packed into records.
-CUT = np.dtype([("power", complex), ("mismatch", complex)])
+CUT = np.dtype(
+    [
+        ("number", np.uint32),  # among the model's
+        ("extra", np.uint32),  # the position of its extra node, which draws the power
+        ("twin", np.uint32),  # that of the node which it stands for
+        ("power", complex),
+    ],
+    align=True,
+)
 CONTROL = np.dtype(
     [
         ("held_voltage2", float),  # zero where no generator holds it, or none can any more
@@ -73,7 +83,9 @@ class Flow(NamedTuple):
     shunt_power: NDArray[np.complex128]
     current_power: NDArray[np.complex128]
     phasor: NDArray[np.complex128]
-    cut: Records  # by cut
+    cut: Records  # those of the layout; see cuts.py
+    way: Numbers
+    correction: NDArray[np.complex128]  # by the model's cut
     control: Records
     newton: Records
     dense: Floats
@@ -95,14 +107,15 @@ class Flow(NamedTuple):
 
 
 def empty_flow(model: BalancedModel) -> Flow:
-    kinds: dict[str, Any] = dict.fromkeys(("node", "arc", "parent", "position", "feeder"), np.uint32)
-    kinds |= dict.fromkeys(("shunt_power", "current_power", "phasor"), np.complex128)
+    kinds: dict[str, Any] = dict.fromkeys(("node", "arc", "parent", "position", "way", "feeder"), np.uint32)
+    kinds |= dict.fromkeys(("shunt_power", "current_power", "phasor", "correction"), np.complex128)
     kinds |= {"cut": CUT, "control": CONTROL}
     size = layout_size(model)
     arrays: dict[str, Any] = {name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields[:-2]}
     steps = len(model.steppers.start) > 0
     unknowns = 2 * len(model.cuts) + np.count_nonzero(model.holder["voltage2"]) if model.newton else 0
     arrays |= {
+        **_aligned_rows(_SWEPT, size),
         "newton": np.zeros(max(size, unknowns) if model.newton else 0, NEWTON),
         "dense": np.zeros((unknowns, unknowns + 1)),
         **outage_arrays(model, size),
@@ -111,3 +124,11 @@ def empty_flow(model: BalancedModel) -> Flow:
         "stepped_nodes": np.zeros(len(model.node) * steps, model.node.dtype),
     }
     return Flow(**arrays)
+
+
+def _aligned_rows(names: tuple[str, ...], size: int) -> dict[str, Floats]:
+    """Each starts at a cache line, so that no vector instruction reads from two."""
+    width = size + -size % _FLOATS_PER_CACHE_LINE
+    memory = np.zeros(len(names) * width + _FLOATS_PER_CACHE_LINE)
+    first = -memory.ctypes.data // memory.itemsize % _FLOATS_PER_CACHE_LINE
+    return dict(zip(names, memory[first : first + len(names) * width].reshape(-1, width), strict=True))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from feederopt.physics.arrays import BASE_KVA
+from feederopt.physics.balanced.branch import scaled, squared
 from feederopt.physics.balanced.flow import Flow
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.jit import Record, Records, inline
@@ -23,12 +24,11 @@ def measure_flow(
     for position in range(1, count):
         node, voltage = model.node[flow.node[position]], voltages[position]
         loss += flow.r[position] * flow.current2[position]
-        under, over = node.v_min - voltage, 0.0 if is_bound else voltage - node.v_max
-        deviation_kv += node.vn_kv * max(1.0 - voltage, 0.0 if is_bound else voltage - 1.0)
-        outside = max(under, over)
-        if outside > LIMIT_TOLERANCE:
-            violation += outside
-            squared_violation += outside * outside
+        deviation_kv += node.vn_kv * (max(1.0 - voltage, 0.0) if is_bound else abs(1.0 - voltage))
+        outside = max(node.v_min - voltage, 0.0 if is_bound else voltage - node.v_max)
+        outside = outside if outside > LIMIT_TOLERANCE else 0.0  # a branch would often be mispredicted
+        violation += outside
+        squared_violation += outside * outside
     position = 1
     while position < count and flow.parent[position] == 0:
         loss -= arcs[flow.arc[position]].source_r * flow.current2[position]
@@ -36,8 +36,8 @@ def measure_flow(
     if model.voltage_dependent:
         for position in range(1, count):
             arc = flow.arc[position]
-            loss += arcs[arc].shunt_power.real * flow.voltage2[position]
-            loss += arcs[arc ^ 1].shunt_power.real * flow.voltage2[flow.parent[position]]
+            at_tail = arcs[np.uint32(arc ^ 1)].shunt_power.real * flow.voltage2[flow.parent[position]]
+            loss += at_tail + arcs[arc].shunt_power.real * flow.voltage2[position]
     if model.holding:
         for position in range(1, count):
             if model.holder[flow.node[position]].is_equivalent:
@@ -69,8 +69,8 @@ def end_powers(model: BalancedModel, arcs: Records, flow: Flow, position: int) -
     sent = delivered + complex(flow.r[position] * current2, flow.x[position] * current2)
     if model.voltage_dependent:
         arc = flow.arc[position]
-        sent += arcs[arc ^ 1].shunt_power * flow.voltage2[flow.parent[position]]
-        delivered -= arcs[arc].shunt_power * flow.voltage2[position]
+        sent += scaled(arcs[np.uint32(arc ^ 1)].shunt_power, flow.voltage2[flow.parent[position]])
+        delivered -= scaled(arcs[arc].shunt_power, flow.voltage2[position])
     return sent, delivered
 
 
@@ -88,8 +88,3 @@ def squared_loading(model: BalancedModel, arcs: Records, flow: Flow, position: i
     at_head = max(head.per_power2, head.per_current2 * flow.per_voltage2[position])
     at_tail = max(tail.per_power2, tail.per_current2 * flow.per_voltage2[flow.parent[position]])
     return float(max(at_head * squared(delivered), 0.0 if is_bound else at_tail * squared(sent)))
-
-
-@inline
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag

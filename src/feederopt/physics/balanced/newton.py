@@ -9,8 +9,8 @@ import math
 
 from feederopt.model.network import Floats
 from feederopt.physics.arrays import Numbers
+from feederopt.physics.balanced.branch import squared
 from feederopt.physics.balanced.flow import Flow, empty_flow
-from feederopt.physics.balanced.measure import squared
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.jit import Records, address_of, inline, inner, kernel
 from feederopt.physics.layout import is_laid_out

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from feederopt.model.network import Flags, Floats
 from feederopt.physics.arrays import BASE_KVA
+from feederopt.physics.balanced.branch import squared
 from feederopt.physics.balanced.flow import Flow
-from feederopt.physics.balanced.measure import measure_flow, squared
+from feederopt.physics.balanced.measure import measure_flow
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.balanced.settling import solve_and_settle
 from feederopt.physics.balanced.state import BalancedSolver

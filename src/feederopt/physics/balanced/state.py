@@ -112,7 +112,7 @@ def _solve_state(
     if terms[0].violation == math.inf:
         return count
     own_arcs = flow.stepped_arcs if flow.settle_address else model.arc
-    find_phasors(own_arcs, flow, count, False)
+    find_phasors(own_arcs, flow, count)
     for position in range(1, count):
         head, tail = arcs[flow.arc[position]], arcs[flow.arc[position] ^ 1]
         sent, delivered = end_powers(model, own_arcs, flow, position)
