@@ -79,6 +79,8 @@ def rehearse(use: Use) -> None:
     if not network.wiring:
         optimize(network, study, method="gbo", encoding="tree", agents=FEWEST_ROWS_FOR_PAIRS, iterations=1)
     optimize(network, study, objective="loss", profiles=curve, method="anneal", threads=1)
+    if not network.wiring:
+        _bound_on_a_trunk(network)
     schedule(network, curve, study=study, threads=1)
     evaluate(
         meshed, study=study, profiles=None if network.wiring else _curve(1e6)
@@ -88,6 +90,15 @@ def rehearse(use: Use) -> None:
     pareto(network, ("loss", "voltage"), study=study, threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")
     optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)
+
+
+def _bound_on_a_trunk(network: Network) -> None:
+    """No case has several parts behind one transformer."""
+    from feederopt.problem.problem import build_problem
+    from feederopt.solvers.stretches.search import example_calls
+
+    for kernel, arguments in example_calls(build_problem(network, Study())):
+        kernel(*arguments)
 
 
 def _with_capacitor(network: Network) -> Network:

@@ -14,10 +14,12 @@ from feederopt.physics.topology import NO_LINE, Topology
 from feederopt.problem.cases import Cases
 from feederopt.problem.criteria import Score, beats
 from feederopt.problem.figures import evaluate_ties
-from feederopt.problem.problem import StateSolver, SwitchingProblem
+from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.rebuilding import rebuilt_on
-from feederopt.problem.scoring import as_score
-from feederopt.solvers.choice import Request, search
+from feederopt.problem.scoring import Scorer
+from feederopt.solvers.anneal.search import anneal
+from feederopt.solvers.choice import AUTO_SECONDS, exhaustive_seconds
+from feederopt.solvers.exhaustive.search import search_exhaustively
 from feederopt.solvers.run import Run
 
 ASSUMPTION = (
@@ -25,7 +27,10 @@ ASSUMPTION = (
 )
 MOST_TRIED_SINGLY = 40  # the ties with the most charging current
 LEAST_GAIN = 1e-3  # of the objective; less is worth no operation
-SECOND_SEARCH_S = 3.0
+SECOND_SEARCH_WORK = 100_000_000  # about a second
+LONGEST_SECOND_SEARCH_S = 5.0
+# A second search is in vain if this share of the violation stays even without any such line's charging.
+HOPELESS_SHARE = 0.5
 
 
 def tie_end_notes(cases: Cases, ties: Indices, after: Evaluation) -> Iterator[str]:
@@ -48,7 +53,7 @@ def tie_end_notes(cases: Cases, ties: Indices, after: Evaluation) -> Iterator[st
             yield f"Opening line {names} at both ends would gain {gain:.1%} more{_with_losses(dead)}."
     # Less charging current can only lower a voltage or relieve a line.
     if after.violations and {each.kind for each in after.violations} <= {"v_max", "loading"}:
-        yield from _other_open_points(cases)
+        yield from _other_open_points(cases, ties)
 
 
 def _parted_at_one_end(topology: Topology, edges: Flags) -> Flags:
@@ -70,10 +75,10 @@ def _without_charging(problem: SwitchingProblem, lines: Flags) -> SwitchingProbl
 
 def _worth_opening(problem: SwitchingProblem, ties: Indices, candidates: Flags) -> Flags:
     """Each in turn is taken if the state is the better for it. None is, if they gain next to nothing."""
-    closed, lines = problem.topology.closed_without(ties), problem.topology.network.lines
+    lines = problem.topology.network.lines
 
     def score_without(dead: Flags) -> Score:
-        return as_score(StateSolver(_without_charging(problem, dead)).radial(closed).terms)
+        return Scorer(_without_charging(problem, dead)).score(ties)
 
     rows = np.flatnonzero(candidates)
     rows = rows[np.argsort(-np.abs(lines.y_from_us + lines.y_to_us)[rows], kind="stable")]
@@ -89,17 +94,25 @@ def _worth_opening(problem: SwitchingProblem, ties: Indices, candidates: Flags) 
     return taken & is_worth_it
 
 
-def _other_open_points(cases: Cases) -> Iterator[str]:
+def _other_open_points(cases: Cases, ties: Indices) -> Iterator[str]:
     """A brief search in which a line that can be opened at both ends always is."""
     problem, network = cases.problem, cases.problem.topology.network
     study, switches = problem.settings.study, network.switches
     takes_out = switches.operable & _switched_at_both_ends(network)[switches.line]
     if cases.profiles or study.max_operations is not None or not takes_out.any():
         return
+    could_be_dead = network.lines_opened_by(takes_out) & (problem.topology.edge_of_line >= 0)
+    left = Scorer(_without_charging(problem, could_be_dead)).score(ties).violation
+    if left > HOPELESS_SHARE * Scorer(problem).score(ties).violation:
+        return
     whole = replace(network, switches=replace(switches, end=np.where(takes_out, End.BOTH, switches.end)))
     other = rebuilt_on(problem, whole)
-    run = Run(other, 1, SECOND_SEARCH_S, None)
-    search(run, Request(with_bound=False))
+    run = Run(other, 1, LONGEST_SECOND_SEARCH_S, None)
+    with run.until_stopped():
+        if exhaustive_seconds(other) <= AUTO_SECONDS:
+            search_exhaustively(run)
+        else:
+            anneal(run, 0, SECOND_SEARCH_WORK)
     if run.feasible:
         found = evaluate_ties(other, run.best.ties)
         is_open = whole.lines_opened_by(other.topology.switch_is_open(run.best.ties) & switches.operable)

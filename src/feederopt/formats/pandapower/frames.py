@@ -4,6 +4,7 @@ import copy
 import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -58,11 +59,7 @@ class Frame:
             )
             default = 1.0
         cells = self.columns.get(column)
-        values = (
-            np.full(len(self), np.nan)
-            if cells is None
-            else np.array([_number(cell) for cell in cells], float)
-        )
+        values = np.full(len(self), np.nan) if cells is None else _numbers(cells)
         if default is not None:
             values[np.isnan(values)] = default
         wrong = np.abs(values) > LARGEST_VALUE if default is not None else ~(np.abs(values) <= LARGEST_VALUE)
@@ -104,7 +101,7 @@ class Frame:
 
     def rows_in(self, other: "Frame", column: str, needed: Flags | bool = True) -> Indices:
         """The row of the other table that each value names, or -1."""
-        row_of = {_number(label): row for row, label in enumerate(other.index)}
+        row_of = {label: row for row, label in enumerate(_numbers(other.index).tolist())}
         rows = np.array(
             [row_of.get(label, -1) for label in self.numbers(column, None, needed).tolist()], np.int64
         )
@@ -118,6 +115,15 @@ def _name(cell: Any) -> str:
     if isinstance(cell, str):
         return " ".join(cell.split())
     return f"{number:.15g}" if math.isfinite(number := _number(cell)) else ""
+
+
+def _numbers(cells: Sequence[Any]) -> Floats:
+    """Nearly every column holds only plain numbers, which NumPy converts ten times as fast."""
+    if set(map(type, cells)) <= {float, int, bool, type(None)}:
+        with suppress(OverflowError):
+            if not (np.abs(values := np.array(cells, float)) > 1e300).any():
+                return values
+    return np.array([_number(cell) for cell in cells], float)
 
 
 def _number(cell: Any) -> float:

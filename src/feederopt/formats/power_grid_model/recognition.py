@@ -18,4 +18,4 @@ def is_dataset(path: Path) -> bool:
     data = read_bytes(path)
     plain = data if is_packed(data) else data.replace(b"\0", b"")  # in case it is UTF-16
     is_structured = is_packed(data) or re.match(rb"[^\x21-\x7e]*[{\[]", plain)
-    return bool(is_structured and _OWN_WORD.search(plain) and not _PANDAPOWER_TABLE.search(plain))
+    return bool(is_structured and not _PANDAPOWER_TABLE.search(plain) and _OWN_WORD.search(plain))

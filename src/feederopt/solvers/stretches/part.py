@@ -12,6 +12,7 @@ from feederopt.model.network import Floats, Indices
 from feederopt.physics.jit import Records
 from feederopt.problem.criteria import Score, beats
 from feederopt.problem.scoring import Plan
+from feederopt.solvers.exhaustive.counting import log10_radial_configurations
 from feederopt.solvers.exhaustive.enumeration import radial_configurations
 from feederopt.solvers.run import Answer, Item, Run
 from feederopt.solvers.stretches.chains import with_one_switch_a_chain
@@ -24,6 +25,7 @@ from feederopt.solvers.stretches.scratch import STRETCH, VERDICT, new_scratch
 # Half of the gap that counts as optimal.
 CUTOFF_RTOL = 5e-5
 WORK_PER_SKELETON_NODE = 3
+FULL_OVER_ROUGH_WORK = 8
 WORK_PER_ROUND = 10_000  # outside the kernels
 WORK_PER_BATCH = 200_000
 MOST_BATCHES_PER_ROUND = 32
@@ -67,6 +69,10 @@ class Part:
         return max(own, self.floor)
 
     @property
+    def is_screened(self) -> bool:
+        return self._unseen is None
+
+    @property
     def is_done(self) -> bool:
         return self._unseen is None and not len(self._bounds)
 
@@ -79,6 +85,12 @@ class Part:
     @property
     def gain(self) -> float:
         return self._start_value - self.best.score.value
+
+    @property
+    def open_share(self) -> float:
+        """Of all its configurations, those in the regions that are left, once it has seen each skeleton."""
+        log10_sizes = np.log10(1 + self._regions["last"] - self._regions["first"]).sum(axis=1)
+        return float((10 ** (log10_sizes - log10_radial_configurations(self.piece.problem.topology))).sum())
 
     @property
     def bytes(self) -> int:
@@ -108,6 +120,8 @@ class Part:
             regions, self._unseen = self._spanning(self._unseen, is_free=True), next(self._batches, None)
             verdicts = self._bounded(regions, 0, is_rough=self._net(0).priced_points > 0)
             self._keep(regions, verdicts["bound"], 0)
+            if self._unseen is None:  # the next round must not be sized by the work of these
+                self._work_per_point *= FULL_OVER_ROUGH_WORK
             return WORK_PER_ROUND + int(verdicts["work"].sum())
 
         level = int(self._levels[self._bounds.argmin()])

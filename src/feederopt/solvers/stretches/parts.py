@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -21,6 +22,24 @@ from feederopt.solvers.stretches.trunk import price_trunk
 MOST_REGION_BYTES = 2**28
 # Adding up takes time for each part, so it waits until each has had about this many rounds.
 ROUNDS_BETWEEN_SUMS = 5
+# How often a part outside its limits is asked for its progress, and how much faster it may yet become.
+PACE_CHECKS, MOST_SPEED_UP = 25, 2.0
+
+
+class Pace:
+    """A search of a part that is outside its limits shows nothing unless it rules out all configurations."""
+
+    def __init__(self) -> None:
+        self._work, self._open_share = 0, 1.0
+
+    def may_finish(self, part: Part, new_work: int, most_work: float, work_left: float) -> bool:
+        self._work += new_work
+        if self._work < most_work / PACE_CHECKS:
+            return True
+        share = part.open_share
+        per_work = (self._open_share - share) / self._work
+        self._work, self._open_share = 0, share
+        return MOST_SPEED_UP * per_work * work_left >= share
 
 
 class Parts:
@@ -50,7 +69,7 @@ class Parts:
     def search(self, numbers: Iterable[int], most_work: float) -> None:
         """These parts. The others keep the bounds that they have."""
         numbers = list(numbers) if abs(self._rest) < math.inf else []
-        while numbers and self._advance([self._rungs[number][-1] for number in numbers], most_work):
+        while numbers and self._advance(numbers, most_work):
             needed = sum(self._extra(part) for part in self.tops)
             numbers = [number for number in numbers if self._add_rung(number, needed)]
         self.add_up()
@@ -120,29 +139,28 @@ class Parts:
         rungs[-1].floor = last.lower_bound
         return True
 
-    def _advance(self, parts: list[Part], most_work: float) -> bool:
+    def _advance(self, numbers: list[int], most_work: float) -> bool:
         """The part with the widest gap goes next. Are all done, and is there a point in going on?"""
-        queue = sorted((part.urgency, place) for place, part in enumerate(parts))
-        region_bytes, summed_at = 0, self.work
+        queue = sorted((self._rungs[number][-1].urgency, number) for number in numbers)
+        region_bytes, summed_at, paces = 0, self.work, defaultdict[int, Pace](Pace)
         while queue and self.work < most_work:
-            part = parts[place := heapq.heappop(queue)[1]]
+            rungs = self._rungs[number := heapq.heappop(queue)[1]]
+            part = rungs[-1]
             region_bytes -= part.bytes
-            self.work += part.advance(most_work - self.work)
+            self.work += (work := part.advance(most_work - self.work))
             region_bytes += part.bytes
             if not part.is_done:
-                heapq.heappush(queue, (part.urgency, place))
+                heapq.heappush(queue, (part.urgency, number))
             self.is_full = region_bytes > MOST_REGION_BYTES
-            if self.is_full or (
-                part.lower_bound == math.inf and not self._run.feasible and self._is_top(part)
-            ):
+            if self.is_full or rungs[0].lower_bound == math.inf:
+                return False
+            is_outside = not self._was_feasible and part.best.score.violation and part.is_screened
+            if is_outside and not paces[number].may_finish(part, work, most_work, most_work - self.work):
                 return False
             if self.work - summed_at >= ROUNDS_BETWEEN_SUMS * WORK_PER_ROUND * (len(self._rungs) - 1):
                 self.add_up()
                 summed_at = self.work
         return not queue
-
-    def _is_top(self, part: Part) -> bool:
-        return part is self._rungs[self._division.of_edge[part.piece.edges[0]]][0]
 
     def _offer(self) -> None:
         choices = [

@@ -14,7 +14,7 @@ from feederopt.solvers.stretches import trunk
 from feederopt.solvers.stretches.chains import Skeletons, find_chains
 from feederopt.solvers.stretches.data import Net, Weights, beyond_bounds, build_net, own_demand, weights_of
 from feederopt.solvers.stretches.division import Division, exact_division, finest_division
-from feederopt.solvers.stretches.part import CUTOFF_RTOL, WORK_PER_ROUND, WORK_PER_SKELETON_NODE
+from feederopt.solvers.stretches.part import CUTOFF_RTOL, WORK_PER_ROUND, WORK_PER_SKELETON_NODE, Part
 from feederopt.solvers.stretches.parts import Parts
 from feederopt.solvers.stretches.regions import bound_regions
 from feederopt.solvers.stretches.row_means import MEAN_COUNTS, OverTime
@@ -76,7 +76,7 @@ def narrow_stretches(
             for part in (parts.tops[number] for number in hard):
                 bound = aids.quick_bound(part.piece.problem)
                 part.floor = -math.inf if bound is None else bound
-            if run.feasible and not has_solver and any(parts.tops[own].floor == -math.inf for own in hard):
+            if not has_solver and any(_spoils_all(parts.tops[number]) for number in hard):
                 return TOO_MANY_LOOPS
             parts.search(np.sort(easy).tolist(), most_work * allowances)
             most_work -= parts.work / allowances
@@ -116,6 +116,11 @@ def _divisions(
         if not finest.is_exact and is_easier and fits(finest):
             yield finest
     yield exact
+
+
+def _spoils_all(hard: Part) -> bool:
+    """Without a bound and an answer for this part, those of the others are of no use."""
+    return hard.floor == -math.inf or hard.best.score.violation > 0
 
 
 def _allowances(division: Division) -> float:
