@@ -52,6 +52,7 @@ def machine(tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(tmp_path / "package")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "named"))
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path / "named"))  # Numba reads it again as it compiles
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "home"))
     monkeypatch.delenv("NUMBA_CACHE_LOCATOR_CLASSES", raising=False)
 
