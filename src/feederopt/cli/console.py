@@ -68,7 +68,8 @@ def write_outputs(
     wanted, has_failed = [(path, write) for path, write in outputs if path], False
     for number, (path, write) in enumerate(wanted):
         try:
-            notes = write(path)
+            with explaining_no_temporary_folder():
+                notes = write(path)
         except InputError as error:
             tell(f"Error: {error}", "red")
             has_failed = True
