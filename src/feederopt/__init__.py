@@ -22,6 +22,7 @@ from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import (
     Adjustment,
+    Extreme,
     GainPoint,
     Operation,
     Progress,
@@ -36,6 +37,7 @@ from feederopt.model.rows import (
     BusRow,
     CaseRow,
     FeederIndices,
+    FeederRow,
     FixedTotals,
     FrontPoint,
     GivenPoint,
@@ -50,6 +52,7 @@ from feederopt.model.rows import (
     Reproduction,
     ScheduleTotals,
     StepRow,
+    TransformerRow,
 )
 from feederopt.model.study import Study
 from feederopt.version import __version__
@@ -67,7 +70,9 @@ __all__ = [
     "Configuration",
     "Contingency",
     "Evaluation",
+    "Extreme",
     "FeederIndices",
+    "FeederRow",
     "FeederoptError",
     "FixedTotals",
     "Front",
@@ -100,6 +105,7 @@ __all__ = [
     "Step",
     "StepRow",
     "Study",
+    "TransformerRow",
     "Violation",
     "__version__",
     "batch",

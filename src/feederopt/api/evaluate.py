@@ -56,9 +56,10 @@ class Evaluation(model.Evaluation, Saveable):
         return {"network": self.figure(), **state_charts(self._scene())}
 
     def _scene(self) -> "Scene":
+        from feederopt.model.substations import with_stations
         from feederopt.report.figures.drawing import scene_of_state
 
-        return scene_of_state(self._given, self)
+        return scene_of_state(with_stations(self._given, self._study), self)
 
     def _page(self) -> bytes:
         from feederopt.report.pages.result import evaluation_page

@@ -12,6 +12,7 @@ from feederopt.model.result import Evaluation, Result, Step, Violation, as_row
 from feederopt.model.rows import LimitRow, OperationRow, ReliabilityIndices, StepRow
 
 _NEVER_CHANGING = ("bus", "source", "line", "from_bus", "to_bus", "name", "phases", "phase", "is_neutral")
+_OF_THE_STATION = ("feeder", "transformer", "substation", "busbar")
 _WHERE = ("name", "line", "line_name", "from_bus", "from_bus_name", "to_bus", "to_bus_name", "at_bus")
 _OPERATION_COLUMNS = tuple(OperationRow.__annotations__)
 
@@ -132,6 +133,15 @@ def _element_tables(state: Evaluation, others: Mapping[str, Evaluation | None]) 
         tables[f"{key}_results"] = rows
         if phase_rows:
             tables[f"{key}_phase_results"] = phase_rows
+    for table, key in (("feeders", "feeder"), ("transformers", "transformer")):
+        rows = []
+        for place, row in enumerate(getattr(state, table)):
+            beside = {end: getattr(other, table)[place] if other else {} for end, other in others.items()}
+            figures = {name: value for name, value in row.items() if name not in _OF_THE_STATION}
+            where = {name: row[name] for name in _OF_THE_STATION if name in row}
+            rows.append(where | _compared(figures, beside) | {"name": row["name"]})
+        if rows:
+            tables[f"{key}_results"] = rows
     return tables
 
 

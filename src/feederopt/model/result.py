@@ -13,7 +13,7 @@ from feederopt.model.hazards import Hazard
 from feederopt.model.network import Network
 from feederopt.model.notes import notes_and_warnings, warnings_among
 from feederopt.model.regulation import KINDS, Kind
-from feederopt.model.rows import BusRow, LineRow, OperationRow, StepRow
+from feederopt.model.rows import BusRow, FeederRow, LineRow, OperationRow, StepRow, TransformerRow
 from feederopt.version import __version__
 
 SCHEMA = 1
@@ -42,6 +42,21 @@ class Violation:
     time: str | None = None
     name: str | None = None
     phase: int | None = None
+
+
+@dataclass(frozen=True)
+class Extreme:
+    """Where a lowest or highest figure is: at `bus` or in `line`, and `name` is that element's.
+
+    In an unbalanced network it has a `phase`, and with profiles a `time`.
+    """
+
+    value: float
+    bus: str | None = None
+    line: str | None = None
+    name: str | None = None
+    phase: int | None = None
+    time: str | None = None
 
 
 @dataclass(frozen=True)
@@ -184,6 +199,7 @@ class Evaluation:
     max_voltage_pu: float | None
     max_loading_percent: float | None
     max_unbalance_percent: float | None = None
+    extremes: Mapping[str, Extreme] = field(default_factory=dict)  # by the names of the four above
     saifi: float | None
     saidi: float | None
     caidi: float | None
@@ -211,6 +227,8 @@ class Evaluation:
     _idle: Mapping[str, str] = field(repr=False, compare=False)  # the settings without effect, and why
     _bus_columns: Columns = field(repr=False, compare=False)
     _line_columns: Columns = field(repr=False, compare=False)
+    _feeder_columns: Columns = field(default_factory=dict, repr=False, compare=False)
+    _transformer_columns: Columns = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def configuration(self) -> Configuration:
@@ -242,6 +260,16 @@ class Evaluation:
     def lines(self) -> list[LineRow]:
         """A row for each line, ready for `pandas.DataFrame`."""
         return _rows(self._line_columns)
+
+    @cached_property
+    def feeders(self) -> list[FeederRow]:
+        """A row for each feeder, also for one whose first switch is open."""
+        return _rows(self._feeder_columns)
+
+    @cached_property
+    def transformers(self) -> list[TransformerRow]:
+        """A row for each transformer of a substation."""
+        return _rows(self._transformer_columns)
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `feederopt evaluate --json` prints."""
@@ -386,6 +414,9 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
         "hunting": list(evaluation.hunting),
         "cost_terms": dict(evaluation.cost_terms),
         "violations": [asdict(violation) for violation in evaluation.violations],
+        "extremes": {key: asdict(extreme) for key, extreme in evaluation.extremes.items()},
+        "feeders": evaluation.feeders,
+        "transformers": evaluation.transformers,
     }
 
 

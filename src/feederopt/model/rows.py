@@ -2,7 +2,10 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-_OF_A_STATE = ("bus_results", "line_results", "bus_phase_results", "line_phase_results", "position_results")
+_OF_A_STATE = (
+    *("bus_results", "line_results", "bus_phase_results", "line_phase_results", "position_results"),
+    *("feeder_results", "transformer_results"),
+)
 # By command, the tables that it may export. None can be taken for, or replace, a network's own table.
 EXPORTED_TABLES = {
     "optimize": (*_OF_A_STATE, "sequence", "gain_curve"),
@@ -52,6 +55,7 @@ class BusRow(TypedDict):
     failure_rate: float | None
     outage_h: float | None
     name: str | None
+    feeder: str | None
     unbalance_percent: NotRequired[float | None]  # these two only in an unbalanced network
     phases: NotRequired[list[BusPhase]]
 
@@ -75,6 +79,43 @@ class LineRow(TypedDict):
     loading_percent: float | None
     name: str | None
     phases: NotRequired[list[LinePhase]]
+
+
+class FeederRow(TypedDict):
+    """A feeder in `Evaluation.feeders`. It goes by its first line, whose `name` it has.
+
+    `current_a`, `loading_percent`, `p_kw` and `q_kvar` are those where it leaves its `busbar`. `load_kw` is
+    its demand, without generation. With profiles they are at `time`, the row in which its current peaks.
+    """
+
+    feeder: str
+    substation: str
+    busbar: str
+    current_a: float | None
+    loading_percent: float | None
+    max_loading_percent: float | None
+    p_kw: float | None
+    q_kvar: float | None
+    load_kw: float
+    customers: float | None
+    min_voltage_pu: float | None
+    loss_kw: float | None
+    name: str | None
+    time: str | None
+
+
+class TransformerRow(TypedDict):
+    """A substation's transformer in `Evaluation.transformers`. Current and power are those of its low side."""
+
+    transformer: str
+    substation: str
+    current_a: float | None
+    loading_percent: float | None
+    p_kw: float | None
+    q_kvar: float | None
+    loss_kw: float | None
+    name: str | None
+    time: str | None
 
 
 class OperationRow(TypedDict):

@@ -33,6 +33,7 @@ class Stations:
     head: Indices  # the row that names the feeder which starts here, or -1. Parallel cables share one
     inside: Flags  # within the fence of a station
     transformer: Flags  # of a substation, also where the file gives it as a line
+    low_bus: Indices  # of a transformer: its end towards the feeders
     notes: tuple[str, ...]
 
     @property

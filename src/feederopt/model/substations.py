@@ -58,7 +58,14 @@ def _find(network: Network, named: Named) -> Stations:
     # Where the whole network is referred to one voltage, a transformer looks like a regulator or a line.
     as_line = is_above & search.infeeds & has_none
     transformer |= as_line | (is_above & has_none & lines.transformer & ~search.levels.serves_one_place)
-    low_bus = np.where(buses.vn_kv[lines.from_bus] < buses.vn_kv[lines.to_bus], lines.from_bus, lines.to_bus)
+    # The winding that feeds a star point changes no voltage, and carries the load of both others.
+    ends = np.column_stack([lines.from_bus, lines.to_bus])
+    is_star = buses.internal & np.isin(np.arange(len(buses)), ends[transformer])
+    transformer |= is_above & lines.transformer & is_star[ends].any(axis=1)
+    from_kv, to_kv = buses.vn_kv[ends].T
+    from_rank, to_rank = np.argsort(feeding.order)[ends].T
+    is_turned = np.where(changes_level(network), from_kv < to_kv, from_rank > to_rank)
+    low_bus = np.where(is_turned, lines.from_bus, lines.to_bus)
     substation = _names(network, site, busbar[is_head], low_bus[transformer])
     return Stations(
         named=named,
@@ -67,7 +74,8 @@ def _find(network: Network, named: Named) -> Stations:
         substation=substation,
         head=_heads(network, is_head, site[busbar], lines.from_bus + lines.to_bus - busbar),
         inside=inside,
-        transformer=transformer,
+        transformer=lines.whole_banks(transformer),
+        low_bus=low_bus,
         notes=_notes(network, as_line, search.infeeds & ~as_line),
     )
 

@@ -9,15 +9,16 @@ import numpy as np
 from feederopt.criteria.limit import Figure, Solved
 from feederopt.model.errors import listing
 from feederopt.model.hazards import hazard_warnings
-from feederopt.model.network import Flags, Floats, Indices
+from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.regulation import KINDS, Regulation
-from feederopt.model.result import Evaluation, Violation
+from feederopt.model.result import Evaluation, Extreme, Violation
 from feederopt.physics.arrays import BASE_KVA, end_currents_a
 from feederopt.physics.interface import FlowSolver, State
 from feederopt.physics.jit import Record, Records
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import NO_LINE, Topology
 from feederopt.problem.criteria import cost_terms
+from feederopt.problem.feeder_figures import FeederFigures, Flows
 from feederopt.problem.hazards import Hazards
 from feederopt.problem.phase_figures import PhaseFigures
 from feederopt.problem.problem import StateSolver, SwitchingProblem
@@ -27,8 +28,10 @@ HOURS_A_YEAR = 8760.0
 COST_TERMS = ("loss", "voltage", "saidi", "saifi")
 
 
-def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
-    """The figures of the radial configuration in which these edges are open."""
+def evaluate_ties(
+    problem: SwitchingProblem, ties: Indices, feeders: FeederFigures | None = None
+) -> Evaluation:
+    """The figures of the radial configuration in which these edges are open. Its `feeders` may be known."""
     solver = StateSolver(problem)
     closed = problem.topology.closed_without(ties)
     state = solver.radial(closed)
@@ -38,7 +41,8 @@ def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
     if phases:
         buses = _bus_columns(problem, solver.physics, is_live, *phases.bus_voltages())
         buses |= {"unbalance_percent": phases.unbalance_percent.value, "phases": phases.bus_phases()}
-        lines = _line_columns(problem, ties, phases.line_flows()) | {"phases": phases.line_phases()}
+        flows = phases.flows()
+        lines = _line_columns(problem, ties, flows.lines) | {"phases": phases.line_phases()}
         figures: dict[str, Figure] = {
             "v_min": phases.lowest_pu,
             "v_max": phases.highest_pu,
@@ -46,12 +50,13 @@ def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
             "unbalance": phases.unbalance_percent,
         }
     else:
-        buses = _bus_columns(
-            problem, solver.physics, is_live, *_balanced_voltages(problem, solver.physics, converged)
-        )
-        lines = _line_columns(problem, ties, _balanced_flows(problem, state.arcs, converged))
-        voltages = Figure(np.where(problem.topology.inside_open_points, np.nan, buses["voltage_pu"]))
+        voltage_pu, angle_deg = _balanced_voltages(problem, solver.physics, converged)
+        buses = _bus_columns(problem, solver.physics, is_live, voltage_pu, angle_deg)
+        flows = _balanced_flows(problem, state, is_live, voltage_pu, angle_deg)
+        lines, voltages = _line_columns(problem, ties, flows.lines), Figure(flows.lowest_pu)
         figures = {"v_min": voltages, "v_max": voltages, "loading": Figure(lines["loading_percent"])}
+    feeders = feeders or feeders_in(problem, ties)
+    buses["feeder"], tables = feeders.bus_column(), feeders.tables(flows)
     system = system_figures(problem, terms)
     if converged:
         figures |= {index: Figure(np.array([system[index]], float)) for index in ("saidi", "saifi")}
@@ -73,6 +78,7 @@ def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
         min_voltage_pu=float(np.nanmin(figures["v_min"].value)) if converged else None,
         max_voltage_pu=float(np.nanmax(figures["v_max"].value)) if converged else None,
         **system,
+        extremes=_extremes(network, figures) if converged else {},
         unsupplied=network.buses.ids_at(~is_live & ~network.buses.internal),
         unsupplied_kw=float(network.demand_kw[~problem.topology.supplied].sum()),
         unsupplied_customers=problem.settings.data.unsupplied_customers,
@@ -91,7 +97,46 @@ def evaluate_ties(problem: SwitchingProblem, ties: Indices) -> Evaluation:
         _idle=problem.settings.idle,
         _bus_columns={name: values[~network.buses.internal] for name, values in buses.items()},
         _line_columns={name: values[~network.lines.internal] for name, values in lines.items()},
+        _feeder_columns=tables.feeders,
+        _transformer_columns=tables.transformers,
     )
+
+
+def feeders_in(problem: SwitchingProblem, ties: Indices) -> FeederFigures:
+    data, topology = problem.settings.data, problem.topology
+    customers = None if "customers" in data.gaps else data.customers
+    return FeederFigures(topology.network, topology.closed_lines(ties), customers)
+
+
+def flows_in(problem: SwitchingProblem, ties: Indices) -> Flows:
+    """No more of a state than the tables of feeders and transformers need."""
+    solver, topology = StateSolver(problem), problem.topology
+    state, network = solver.radial(topology.closed_without(ties)), topology.network
+    if network.wiring and state.phases:
+        return PhaseFigures(network, network.wiring, state.phases).flows()
+    voltages = _balanced_voltages(problem, solver.physics, state.converged)
+    return _balanced_flows(problem, state, topology.live_buses(ties), *voltages)
+
+
+def _extremes(network: Network, figures: dict[str, Figure]) -> dict[str, Extreme]:
+    extremes = {}
+    for key, kind, find in (
+        ("min_voltage_pu", "v_min", np.nanargmin),
+        ("max_voltage_pu", "v_max", np.nanargmax),
+        ("max_loading_percent", "loading", np.nanargmax),
+        ("max_unbalance_percent", "unbalance", np.nanargmax),
+    ):
+        if kind in figures and not np.isnan(figures[kind].value).all():
+            figure, is_line = figures[kind], kind == "loading"
+            row, table = int(find(figure.value)), network.lines if is_line else network.buses
+            extremes[key] = Extreme(
+                value=float(figure.value[row]),
+                bus=None if is_line else table.id[row],
+                line=table.id[row] if is_line else None,
+                name=table.name[row] or None,
+                phase=None if figure.phase is None else int(figure.phase[row]),
+            )
+    return extremes
 
 
 def system_figures(problem: SwitchingProblem, terms: Record) -> dict[str, Any]:
@@ -184,7 +229,24 @@ def _line_columns(problem: SwitchingProblem, ties: Indices, flows: dict[str, Flo
     }
 
 
-def _balanced_flows(problem: SwitchingProblem, arcs: Records, converged: bool) -> dict[str, Floats]:
+def _balanced_flows(
+    problem: SwitchingProblem, state: State, is_live: Flags, voltage_pu: Floats, angle_deg: Floats
+) -> Flows:
+    topology, columns = problem.topology, _balanced_lines(problem, state.arcs, state.converged)
+    buses, lines = topology.network.buses, topology.network.lines
+    is_shown = is_live & ~buses.internal & ~topology.inside_open_points
+    voltage_kv = np.where(is_live, voltage_pu, 1.0) * buses.vn_kv
+    per_kva = np.exp(1j * np.radians(np.where(is_live, angle_deg, 0.0))) / (np.sqrt(3) * voltage_kv)
+    current_a = [
+        (columns[f"p_{end}_kw"] - 1j * columns[f"q_{end}_kvar"]) * per_kva[bus]
+        for end, bus in (("from", lines.from_bus), ("to", lines.to_bus))
+    ]
+    at_to, line = np.divmod(np.arange(2 * len(lines)), max(len(lines), 1))
+    lowest_pu = np.where(is_shown, voltage_pu, np.nan)
+    return Flows(columns, lowest_pu, np.concatenate(current_a), line, at_to == 0, np.zeros_like(line))
+
+
+def _balanced_lines(problem: SwitchingProblem, arcs: Records, converged: bool) -> dict[str, Floats]:
     topology = problem.topology
     lines = topology.network.lines
     state = arcs.reshape(-1, 2)[:, ::-1]

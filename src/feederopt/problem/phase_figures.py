@@ -11,6 +11,7 @@ from feederopt.model.network import Floats, Indices, Network
 from feederopt.model.result import Violation
 from feederopt.model.wiring import GROUND, NO_LINE, Wiring
 from feederopt.physics.interface import PhaseState
+from feederopt.problem.feeder_figures import Flows
 
 
 class PhaseFigures:
@@ -48,7 +49,7 @@ class PhaseFigures:
         }
         return _grouped(conductors.bus, columns, len(self._network.buses))
 
-    def line_flows(self) -> dict[str, Floats]:
+    def _line_flows(self) -> dict[str, Floats]:
         ports, count = self._wiring.ports, len(self._network.lines)
         sent, received = np.zeros(count + 1, complex), np.zeros(count + 1, complex)
         np.add.at(sent, ports.line[ports.at_from], self._port_kva[ports.at_from])
@@ -67,6 +68,12 @@ class PhaseFigures:
             "loss_kw": (sent + received)[:-1].real,
             "loading_percent": self.loading_percent.value,
         }
+
+    def flows(self) -> Flows:
+        ports, conductors = self._wiring.ports, self._wiring.conductors
+        own = (ports.line != NO_LINE) & ~np.r_[conductors.is_neutral, True][ports.conductor]
+        by_port = self._state.current_a[own], ports.line[own], ports.at_from[own], self._port_phase[own]
+        return Flows(self._line_flows(), self.lowest_pu.value, *by_port)
 
     def line_phases(self) -> NDArray[np.object_]:
         """The conductors at the from end."""

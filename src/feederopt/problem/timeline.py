@@ -13,7 +13,7 @@ from feederopt.model.hazards import hazard_warnings
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.regulation import NO_LOAD
-from feederopt.model.result import Evaluation, Violation
+from feederopt.model.result import Evaluation, Extreme, Violation
 from feederopt.model.study import Study
 from feederopt.physics.interface import (
     DEVIATION_KV,
@@ -34,7 +34,9 @@ from feederopt.physics.topology import ROOT
 from feederopt.problem.cases import Cases, Checked
 from feederopt.problem.clustering import clusters
 from feederopt.problem.criteria import Score, finish_terms
-from feederopt.problem.figures import HOURS_A_YEAR, evaluate_ties, system_figures
+from feederopt.problem.feeder_figures import FeederFigures, Tables
+from feederopt.problem.feeder_peaks import at_own_peaks, likely_peaks
+from feederopt.problem.figures import HOURS_A_YEAR, evaluate_ties, feeders_in, flows_in, system_figures
 from feederopt.problem.following.factors import bound_to
 from feederopt.problem.problem import StateSolver, SwitchingProblem, build_problem, repositioned
 from feederopt.problem.regulating import hunting_note
@@ -198,11 +200,12 @@ class Timeline(Cases):
         """Means and extremes over all rows. Buses and lines are those of the row with the highest losses."""
         figures, labels, hours = self.solve(ties), self.profiles.labels, self.profiles.hours
         peak, terms = int(figures[LOSS_KW].argmax()), self.terms(ties, figures)
-        at_peak = evaluate_ties(self.snapshot(peak), ties)
+        feeders, rows = feeders_in(self.problem, ties), [*worst_rows(figures, MOST_ROWS_NAMED), peak]
+        states = {row: evaluate_ties(self.snapshot(row), ties, feeders) for row in dict.fromkeys(rows)}
+        at_peak, tables = states[peak], self._at_own_peaks(ties, feeders, states, peak)
         worst: dict[object, Violation] = {}
         hazards = []
-        for row in [*worst_rows(figures, MOST_ROWS_NAMED), peak]:
-            in_row = evaluate_ties(self.snapshot(row), ties)
+        for row, in_row in states.items():
             hazards += [each.at(labels[row]) for each in in_row._hazards]
             for violation in in_row.violations:
                 key, limit = (
@@ -225,13 +228,16 @@ class Timeline(Cases):
                 *hazard_warnings(hazards),
                 *(note for note in at_peak.notes if note not in hazard_warnings(at_peak._hazards)),
             ),
+            extremes=_extremes_of({labels[row]: state for row, state in states.items()}),
             _hazards=tuple(hazards),
+            _feeder_columns=tables.feeders,
+            _transformer_columns=tables.transformers,
             # Where the controls put them holds for one row only, so it is no part of the configuration.
             _moved=frozenset(self.problem.topology.network.regulation.placed),
         )
         evaluation = self._with_hunting(evaluation, ties, np.flatnonzero(figures[HUNTING] == 1))
         if evaluation.loss_kw is None:
-            return replace(evaluation, min_voltage_pu=None, max_voltage_pu=None)
+            return replace(evaluation, min_voltage_pu=None, max_voltage_pu=None, extremes={})
         network, price = self.problem.topology.network, self.problem.settings.study.energy_price
         set_points_pu = network.buses.v_set_pu[network.is_ideal_source]
         return replace(
@@ -241,6 +247,20 @@ class Timeline(Cases):
             energy_loss_kwh=evaluation.loss_kw * float(hours.sum()),
             loss_cost_per_year=None if price is None else evaluation.loss_kw * HOURS_A_YEAR * price,
         )
+
+    def _at_own_peaks(
+        self, ties: Indices, feeders: FeederFigures, states: dict[int, Evaluation], peak: int
+    ) -> Tables:
+        """`states` are the rows that are solved already."""
+        solved = {
+            row: Tables({**own._feeder_columns}, {**own._transformer_columns}) for row, own in states.items()
+        }
+        for row in likely_peaks(self.problem.topology.network, feeders, self.loads, solved[peak], peak):
+            if row not in solved:
+                solved[row] = feeders.tables(flows_in(self.snapshot(row), ties))
+        for row, tables in solved.items():
+            tables.feeders["load_kw"] = feeders.load_kw(self.network_at(row))
+        return at_own_peaks(list(solved.values()), [self.profiles.labels[row] for row in solved])
 
     def _with_hunting(self, at_peak: Evaluation, ties: Indices, rows: Indices) -> Evaluation:
         """Names the controls from a sample of the rows in which any hunts."""
@@ -255,6 +275,16 @@ class Timeline(Cases):
         notes = at_peak.notes[:-1] if at_peak.hunting else at_peak.notes
         note = hunting_note(regulation, hunting, self.profiles.labels[rows[0]])
         return replace(at_peak, hunting=hunting, notes=(*notes, note))
+
+
+def _extremes_of(by_time: dict[str, Evaluation]) -> dict[str, Extreme]:
+    extremes: dict[str, Extreme] = {}
+    for time, state in by_time.items():
+        for key, own in state.extremes.items():
+            sign = -1 if key == "min_voltage_pu" else 1
+            if key not in extremes or sign * own.value > sign * extremes[key].value:
+                extremes[key] = replace(own, time=time)
+    return extremes
 
 
 def _without_profiled_shunts(network: Network, follows_profile: Flags) -> Network:

@@ -6,7 +6,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from feederopt.model.analyses import Reliability
-from feederopt.model.result import Result
+from feederopt.model.result import Evaluation, Result
 from feederopt.report.figures.drawing import Scene, panels, scene_of_result
 from feederopt.report.figures.result import charts, state_charts
 from feederopt.report.figures.style import svg_bytes
@@ -14,8 +14,9 @@ from feederopt.report.pages.decision import decision_content, violations_content
 from feederopt.report.pages.render import render
 from feederopt.report.pages.svg_map import element_data, svg_panel
 from feederopt.report.wording.analyses import feeder_and_line_tables
-from feederopt.report.wording.decision import compared_states, gain_table
+from feederopt.report.wording.decision import before_and_after, compared_states, gain_table
 from feederopt.report.wording.evaluation import open_switch_table, state_headline, state_positions_table
+from feederopt.report.wording.feeders import extreme_places, station_tables
 from feederopt.report.wording.phases import phase_table
 from feederopt.report.wording.positions import positions_table
 from feederopt.report.wording.quantities import Rows, quantity_rows
@@ -39,6 +40,7 @@ def report_page(result: Result, reliability: Reliability | None) -> bytes:
         **decision_content(result),
         **_state_content(scene_of_result(result), charts(result), reliability),
         title=f"Open points of {result.after.network}",
+        **_station_content(before_and_after(result)),
         phases=phase_table(compared),
         positions=positions_table(result),
         sequence=sequence_table(result),
@@ -59,9 +61,18 @@ def evaluation_page(scene: Scene, reliability: Reliability | None) -> bytes:
         headline=state_headline(state),
         open_switches=open_switch_table(scene.network, state),
         figures=Rows(["", "Value"], figures),
+        **_station_content([state]),
         phases=phase_table({"Value": state}),
         positions=state_positions_table(scene.network, state),
     )
+
+
+def _station_content(states: list[Evaluation]) -> dict[str, Any]:
+    return {
+        "extremes": extreme_places(states),
+        "stations": [rows for rows, _ in station_tables(states)],
+        "shows_change": len(states) > 1,
+    }
 
 
 def _state_content(

@@ -12,7 +12,14 @@ from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, Result
 from feederopt.report.terminal.text import labelled, plain, table
-from feederopt.report.wording.decision import comparison_table, gain_table, headline, verdict
+from feederopt.report.wording.decision import (
+    before_and_after,
+    comparison_table,
+    gain_table,
+    headline,
+    verdict,
+)
+from feederopt.report.wording.feeders import extreme_places, station_tables
 from feederopt.report.wording.positions import list_positions, positions_table, shows_positions
 from feederopt.report.wording.quantities import quantity_rows
 from feederopt.report.wording.sequence import sequence_notes, step_actions, step_outcome, step_remarks
@@ -21,6 +28,7 @@ from feederopt.report.wording.states import describe_violation, limits_applied, 
 MOST_VIOLATIONS_OF_A_KIND = 5
 MOST_STEPS = 15
 MOST_OPERATIONS = 30
+MOST_FEEDERS = 12
 
 
 def evaluation_view(evaluation: Evaluation) -> RenderableType:
@@ -29,6 +37,7 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
         labelled("Network", evaluation.network),
         *_settings(evaluation),
         *([table(("", "Value"), rows)] if rows else []),
+        *_stations([evaluation]),
         labelled("Open", listing(evaluation.open, MOST_OPERATIONS) or "none"),
         *(
             labelled(kind.capitalize(), list_positions(own, MOST_OPERATIONS))
@@ -52,6 +61,7 @@ def result_view(result: Result) -> RenderableType:
         Text(headline(result), "bold green" if after.feasible else "bold red"),
         Text(verdict(result)),
         table(*comparison_table(result)),
+        *_stations(before_and_after(result)),
     ]
     if (positions := positions_table(result)).rows:
         parts.append(table(positions.headers, positions.rows[:MOST_OPERATIONS], left=(0, 4)))
@@ -73,6 +83,17 @@ def result_view(result: Result) -> RenderableType:
         labelled("Method", effort),
     ]
     return Group(*parts)
+
+
+def _stations(states: list[Evaluation]) -> Iterator[RenderableType]:
+    """Where the extremes are, and what the feeders and the transformers carry."""
+    if not states[-1].converged:
+        return
+    yield from (labelled(name, place) for name, place in extreme_places(states).items())
+    for (headers, rows), left_out in station_tables(states, MOST_FEEDERS):
+        yield table(headers, rows, left=(0, 1) if "Substation" in headers else (0,))
+        if left_out:
+            yield from (Text(left_out), Text())
 
 
 def _sequence(result: Result) -> Iterator[RenderableType]:

@@ -91,6 +91,12 @@ def compared_states(result: Result) -> dict[str, Evaluation]:
     return {title: state for title, state in states.items() if state} | {"After": result.after}
 
 
+def before_and_after(result: Result) -> list[Evaluation]:
+    """Only the answer, if nothing changes or the given state could not be solved."""
+    given = result.as_given
+    return [given, result.after] if given and given.converged and result.sequence else [result.after]
+
+
 def comparison_table(result: Result) -> Rows:
     """The change is against the last state that comes before the answer."""
     *before, after = compared_states(result).items()
