@@ -50,7 +50,7 @@ class BusbarSearch:
         self._add(np.flatnonzero(network.buses.source | busbars))
         self._add(self._parent[(self._via >= 0) & np.r_[heads, False][self._via]])
         self._pass_pieces()
-        if self._pass_infeeds():
+        if self._pass_infeeds(busbars):
             self._pass_pieces()
 
     def _add(self, buses: Indices) -> None:
@@ -100,9 +100,17 @@ class BusbarSearch:
 
     def _is_plain_busbar(self, bus: int) -> bool:
         """Even behind a line."""
-        is_marked = self._network.buses.busbar[bus] != UNMARKED
-        has_many = self._outgoing[bus] >= BUSBAR_LINES and self._network.demand_kw[bus] == 0
-        return bool(self._signs[bus] > 1 or ((is_marked or has_many) and self._is_fork[bus]))
+        is_marked, is_unloaded = self._is_marked[bus], self._network.demand_kw[bus] == 0
+        if self._signs[bus] > 1 and (is_marked or is_unloaded):
+            return True
+        needed = BUSBAR_LINES - int(is_marked) - int(is_marked and is_unloaded)
+        return bool((is_marked or is_unloaded) and self._outgoing[bus] >= needed and self._is_fork[bus])
+
+    @cached_property
+    def _is_marked(self) -> Flags:
+        """Some tools call every bus a busbar."""
+        is_marked = self._network.buses.busbar != UNMARKED
+        return np.asarray(is_marked & (is_marked.mean() <= 0.5))
 
     def _pass_pieces(self) -> None:
         """Over switches and pieces of busbar, to where they fork or where the file's own sign stands."""
@@ -131,9 +139,9 @@ class BusbarSearch:
 
     @cached_property
     def _has_switch(self) -> Flags:
-        return self._network.lines_opened_by(self._network.switches.kind != "virtual")
+        return self._network.lines_opened_by(self._network.switches.exists)
 
-    def _pass_infeeds(self) -> bool:
+    def _pass_infeeds(self, stated_busbars: Flags) -> bool:
         """Over transformers that are given as lines, and over the cables from a transformer to its busbar.
 
         A bus that has an ordinary feeder is a busbar itself, so all its lines are feeders.
@@ -142,7 +150,7 @@ class BusbarSearch:
         is_reactive = (lines.x_ohm > TRANSFORMER_X_TO_R * lines.r_ohm) & ~lines.is_coupler
         is_reactive &= self._network.buses.vn_kv[lines.to_bus] <= HIGHEST_DISTRIBUTION_KV
         ways: dict[int, list[tuple[int, int]]] = {}
-        for start in first[~lines.transformer[self._via[first]] & ~self._heads[self._via[first]]].tolist():
+        for start in first[~lines.transformer[self._via[first]]].tolist():
             end = start
             while (
                 demand_kw[end] == 0 and self._outgoing[end] == 1 and len(onward := self._children(end)) == 1
@@ -153,9 +161,15 @@ class BusbarSearch:
             ways.setdefault(int(self._own_level_group[self._parent[start]]), []).append((start, end))
 
         def is_sure(start: int, end: int) -> bool:
+            if self._heads[self._via[start]] or (
+                stated_busbars[self._parent[start]] and self._signs[end] < 2
+            ):
+                return False
             return self._is_plain_busbar(end) or bool(is_reactive[self._via[start]] and self._is_fork[start])
 
         def is_possible(start: int, end: int) -> bool:
+            if self._heads[self._via[start]]:
+                return False
             is_idle = not self._children(end) and not self._network.has_power[end]
             return is_idle or is_sure(start, end) or bool(demand_kw[end] == 0 and self._is_fork[end])
 

@@ -105,7 +105,7 @@ class FeederRow(TypedDict):
 
 
 class TransformerRow(TypedDict):
-    """A substation's transformer in `Evaluation.transformers`. Current and power are those of its low side."""
+    """A substation's transformer in `Evaluation.transformers`. Current and power are at its low side."""
 
     transformer: str
     substation: str

@@ -76,7 +76,7 @@ def _find(network: Network, named: Named) -> Stations:
         inside=inside,
         transformer=lines.whole_banks(transformer),
         low_bus=low_bus,
-        notes=_notes(network, as_line, search.infeeds & ~as_line),
+        notes=_notes(network, as_line, is_above & ~search.within_fence & ~as_line & network.closed_lines),
     )
 
 
@@ -163,11 +163,14 @@ def _names(network: Network, site: Indices, busbars: Indices, low_buses: Indices
     return name[site]
 
 
-def _notes(network: Network, as_line: Flags, as_cable: Flags) -> tuple[str, ...]:
-    """Only where a line is taken for more than a line."""
+def _notes(network: Network, as_transformer: Flags, as_supply: Flags) -> tuple[str, ...]:
+    """Only where a line is on no feeder."""
     return tuple(
-        f"Line {listing(network.lines.labels_at(chosen))} is taken as {what}, and the feeders as starting "
-        "behind it. If that is wrong, name their first lines with --feeder-heads."
-        for chosen, what in ((as_line, "a substation's transformer"), (as_cable, "the supply of a busbar"))
+        f"Line {listing(network.lines.labels_at(chosen), 4)} is taken as {what}, so the feeders start behind "
+        "it. --feeder-heads names other first lines."
+        for chosen, what in (
+            (as_transformer, "a substation's transformer"),
+            (as_supply & (network.lines.follows < 0), "part of a substation's supply"),
+        )
         if chosen.any()
     )

@@ -236,7 +236,7 @@ def _balanced_flows(
     buses, lines = topology.network.buses, topology.network.lines
     is_shown = is_live & ~buses.internal & ~topology.inside_open_points
     voltage_kv = np.where(is_live, voltage_pu, 1.0) * buses.vn_kv
-    per_kva = np.exp(1j * np.radians(np.where(is_live, angle_deg, 0.0))) / (np.sqrt(3) * voltage_kv)
+    per_kva = np.exp(1j * np.radians(np.where(is_live, angle_deg, 0.0))) * (1 / (np.sqrt(3) * voltage_kv))
     current_a = [
         (columns[f"p_{end}_kw"] - 1j * columns[f"q_{end}_kvar"]) * per_kva[bus]
         for end, bus in (("from", lines.from_bus), ("to", lines.to_bus))

@@ -20,6 +20,7 @@ _OTHER_ENDS = {
     "LoadResponse": "LoadResponseCharacteristic.EnergyConsumer",
     "Location": "Location.PositionPoints",
     "NonlinearShuntCompensator": "NonlinearShuntCompensator.NonlinearShuntCompensatorPoints",
+    "NormalHeadFeeder": "Feeder.NormalHeadTerminal",
     "OperationalLimitSet": "OperationalLimitSet.OperationalLimitValue",
     "OperationalLimitType": "OperationalLimitType.OperationalLimit",
     "PerLengthImpedance": "PerLengthImpedance.ACLineSegments",

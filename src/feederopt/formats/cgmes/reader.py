@@ -23,6 +23,7 @@ from feederopt.formats.cgmes.origin import CgmesOrigin, Control, shrunk
 from feederopt.formats.cgmes.packing import EXPORT_AGAIN, Document, unpack
 from feederopt.formats.cgmes.regulation import Places, read_regulation
 from feederopt.formats.cgmes.set_points import SetPoints, read_set_points
+from feederopt.formats.cgmes.stations import head_marks, station_columns
 from feederopt.formats.cgmes.switches import Arrangement, Switch, arrange_switches
 from feederopt.formats.cgmes.topology import find_parts, reconnect_behind_switches
 from feederopt.formats.cgmes.transformers import Star, read_transformers
@@ -112,12 +113,13 @@ def _network(model: Model, name: str) -> tuple[Network, list[Switch], dict[str, 
     bus_of[kept] = np.arange(len(kept))
     _move_voltage_limits(limits, arranged.absorbed)
     columns = _node_columns(model, grid, stars, vn_kv, limits) | _set_point_columns(points, len(vn_kv))
+    columns |= station_columns(model, grid, len(vn_kv))
     model.raise_problems()
     network = Network(
         name=name,
         buses=_buses(columns, kept),
         loads=_loads(injections, points, bus_of),
-        lines=_lines(arranged.branches, bus_of),
+        lines=_lines(arranged.branches, bus_of, head_marks(model, grid, arranged)),
         switches=_switches(arranged),
         notes=model.all_notes(),
     )
@@ -197,12 +199,13 @@ def _loads(injections: list[Injection], points: SetPoints, bus_of: Indices) -> L
     return Loads(**columns)
 
 
-def _lines(branches: list[Branch], bus_of: Indices) -> Lines:
+def _lines(branches: list[Branch], bus_of: Indices, heads: list[int]) -> Lines:
     columns: Columns = {
         "id": tuple(branch.id for branch in branches),
         "name": [branch.item.name for branch in branches],
         "from_bus": bus_of[[branch.nodes[0] for branch in branches]],
         "to_bus": bus_of[[branch.nodes[1] for branch in branches]],
+        "feeder_head": heads,
         **line_values(branches),
     }
     for name in ("transformer", "max_i_a", "max_i_to_a", "s_max_kva", "length_km"):

@@ -38,6 +38,8 @@ class Element(NamedTuple):
     length_km: float = np.nan
     failure_rate: float = np.nan
     repair_h: float = np.nan
+    is_substation: bool = False
+    substation_name: str = ""
 
     @property
     def id(self) -> str:
@@ -125,6 +127,7 @@ class Circuit:
     elements: list[Element] = field(default_factory=list)
     devices: list[Device] = field(default_factory=list)
     operators: list[Operator] = field(default_factory=list)
+    metered: list[str] = field(default_factory=list)  # the EnergyMeters' elements, with their class
     tripped: list[Operator] = field(default_factory=list)  # on load, and so held closed
     defined_at: dict[str, str] = field(default_factory=dict)  # by class and name
     spellings: dict[str, Spelling] = field(default_factory=dict)  # likewise, where that is not ASCII

@@ -11,8 +11,10 @@ from feederopt.formats.opendss.conductors import Nodes
 from feederopt.model.elements import Lines, Switches
 from feederopt.model.errors import listing
 from feederopt.model.graph import components, edges_on_loops, hang, spanning_forest
+from feederopt.model.meshes import HIGHEST_LOW_VOLTAGE_KV
 from feederopt.model.network import Flags, Indices
 from feederopt.model.protection import ProtectiveDevice
+from feederopt.model.stations import SIGN, STATED, UNMARKED
 
 
 class Row(NamedTuple):
@@ -58,6 +60,7 @@ class Diagram:
         protection, at_to = self._protection()
         has_switch = np.zeros(len(self.rows), bool)
         has_switch[self.switches.line[self.switches.exists]] = protection.any()
+        is_watched = self._marked({*self._circuit.metered}) | self._worked_by("relay")
         return Lines(
             id=tuple(row.id for row in self.rows),
             from_bus=self._ends[:, 0],
@@ -74,7 +77,20 @@ class Diagram:
             protection_at_to=at_to,
             disconnector=np.where(has_switch, "both", "").astype(object),
             follows=self._follows,
+            feeder_head=np.where(self._whole_banks(is_watched) & self._is_line, SIGN, UNMARKED),
         )
+
+    def stations(self, vn_kv: np.ndarray) -> tuple[np.ndarray, Indices]:
+        """By bus: its substation's name, and whether it is a busbar, by `SubName` and `Sub=yes`."""
+        names, busbar = np.full(len(vn_kv), "", object), np.full(len(vn_kv), UNMARKED)
+        for row, ends in zip(self.rows, self._ends, strict=True):
+            if row.element.is_substation or row.element.substation_name:
+                low_bus = ends[vn_kv[ends].argmin()]
+                names[low_bus] = row.element.substation_name
+                # Some models call each transformer to low voltage a substation.
+                if row.element.is_substation and vn_kv[low_bus] >= HIGHEST_LOW_VOLTAGE_KV:
+                    busbar[low_bus] = STATED
+        return names, busbar
 
     def protective_devices(self) -> Iterator[ProtectiveDevice]:
         """Those that a current in a line or a transformer can trip."""

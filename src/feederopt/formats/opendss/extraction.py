@@ -130,6 +130,7 @@ class Extraction:
         self._lossy = {each.Name.lower() for each in dss.ActiveCircuit.PDElements if not each.IsShunt}
         passive = [self._passive(each) for each in each_of(dss, *_PASSIVE)]
         circuit.operators = read_operators(dss, "swtcontrol", *PROTECTIVE)
+        circuit.metered = [each.text("element") for each in each_of(dss, "energymeter")]
         circuit.shapes = shapes.factors(circuit.devices, self._name) if with_shapes else None
         circuit.elements = [*sources, *self._lines(), *passive]
         circuit.nodes = list(self._node_numbers)
@@ -219,6 +220,8 @@ class Extraction:
             is_delta=tuple(word == "delta" for word in active.words("conns")) if is_transformer else (),
             rated_kv=active.numbers("kvs") if is_transformer else (),
             winding_ratings_a=_winding_ratings_a(active) if is_transformer else (),
+            is_substation=is_transformer and active.is_yes("sub"),
+            substation_name=active.text("subname") if is_transformer else "",
         )
 
     def _source(self, active: Active) -> Element:

@@ -68,9 +68,13 @@ def _buses(circuit: Circuit, nodes: Nodes, diagram: Diagram) -> Buses:
     places = np.array(
         [circuit.buses[bus][1:] if bus in circuit.buses else (math.nan,) * 2 for bus in nodes.bus_ids]
     )
+    vn_kv = math.sqrt(3) * nodes.base_kv
+    substation, busbar = diagram.stations(vn_kv)
     return Buses(
         id=nodes.bus_ids,
-        vn_kv=math.sqrt(3) * nodes.base_kv,
+        vn_kv=vn_kv,
+        substation=substation,
+        busbar=busbar,
         source=diagram.is_source,
         v_set_pu=v_set_pu,
         v_min_pu=np.full(count, circuit.v_min_pu),

@@ -94,9 +94,9 @@ class Frame:
         cells = self.columns.get(column, [None] * len(self))
         return np.array([cell if isinstance(cell, str) else "" for cell in cells], object)
 
-    def names(self) -> np.typing.NDArray[np.object_]:
-        """The column `name`, where numbers serve as names too."""
-        cells = self.columns.get("name", [None] * len(self))
+    def names(self, column: str = "name") -> np.typing.NDArray[np.object_]:
+        """A column of names, where numbers serve as names too."""
+        cells = self.columns.get(column, [None] * len(self))
         return np.array([_name(cell) for cell in cells], object)
 
     def rows_in(self, other: "Frame", column: str, needed: Flags | bool = True) -> Indices:

@@ -1,11 +1,12 @@
 """From the tables of a net to a network."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from feederopt.formats.building import Columns, flaw_problems, stacked
+from feederopt.formats.building import NO_NAME, Columns, flaw_problems, stacked
 from feederopt.formats.pandapower.branches import read_branches
 from feederopt.formats.pandapower.frames import MODELLED, NOT_MODELLED, Net, placed
 from feederopt.formats.pandapower.injections import read_customers, read_loads, read_set_points
@@ -15,18 +16,21 @@ from feederopt.formats.pandapower.switches import read_switches
 from feederopt.formats.regulating import with_regulation
 from feederopt.formats.self_loops import with_self_loops_as_stubs
 from feederopt.formats.small_sources import Machines, with_island_slacks_held_back
-from feederopt.model.elements import Buses
+from feederopt.model.elements import Buses, Lines, Switches
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.freeing import with_default_switches, with_high_voltage_mesh_fixed
 from feederopt.model.network import Network
 from feederopt.model.notes import Doubt
+from feederopt.model.stations import SIGN, UNMARKED
 from feederopt.model.validation import find_flaws
 
 _REFUSED_OPTIONS = ("consider_line_temperature", "tdpf", "distributed_slack", "neglect_open_switch_branches")
 _BUS_DEFAULTS = {"source": False, "held": False, "internal": False, "v_set_pu": 1.0, "angle_set_deg": 0.0}
+_BUS_DEFAULTS |= {"substation": NO_NAME, "busbar": UNMARKED}
 _BUS_DEFAULTS |= dict.fromkeys(
     ("v_min_pu", "v_max_pu", "customers", "x", "y", "q_min_kvar", "q_max_kvar"), np.nan
 )
+_BUSBAR_TYPES = ("b", "db")  # the second is SimBench's double busbar
 # What pandapower fills in for a bus without limits.
 _NO_UPPER_LIMIT_PU = 2.0
 
@@ -45,6 +49,8 @@ def network_from_net(net: Net, name: str) -> Network:
         "v_min_pu": bus.limit("min_vm_pu"),
         "v_max_pu": np.where(v_max_pu == _NO_UPPER_LIMIT_PU, np.nan, v_max_pu),
         "customers": read_customers(net),
+        "substation": bus.names("substation"),
+        "busbar": np.where(np.isin(bus.texts("type"), _BUSBAR_TYPES), SIGN, UNMARKED),
         **read_set_points(net),
         **_coordinates(net),
     }
@@ -58,7 +64,7 @@ def network_from_net(net: Net, name: str) -> Network:
         name=name,
         buses=buses,
         loads=loads,
-        lines=branches.lines,
+        lines=_with_breakers_marked(net, branches.lines, switches),
         switches=switches,
         protective_devices=read_protection(net, switches),
         notes=tuple(dict.fromkeys(net.notes)),
@@ -78,6 +84,14 @@ def network_from_net(net: Net, name: str) -> Network:
     network = with_island_slacks_held_back(network, _slacks(net))
     network = with_regulation(network, read_regulation(net, network, branches))
     return with_default_switches(with_high_voltage_mesh_fixed(network))
+
+
+def _with_breakers_marked(net: Net, lines: Lines, switches: Switches) -> Lines:
+    """The net's own switches come first among ours."""
+    is_breaker = [kind.strip().casefold() == "cb" for kind in net["switch"].texts("type")]
+    marks = np.full(len(lines), UNMARKED)
+    marks[switches.line[np.flatnonzero(is_breaker)]] = SIGN
+    return replace(lines, feeder_head=marks)
 
 
 def _slacks(net: Net) -> Machines:

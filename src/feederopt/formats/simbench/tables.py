@@ -108,7 +108,9 @@ class Translation:
         self._is_charged = np.bincount(opened, minlength=len(self.line)) < 2
 
         rows = np.flatnonzero(~is_end)
-        limits = {
+        of_buses = {
+            "substation": node.texts("substation"),
+            "type": np.where(np.isin(node.texts("type"), ["busbar", "double busbar"]), "b", "n"),
             "vn_kv": node.numbers("vmR"),
             "min_vm_pu": node.numbers("vmMin", np.nan),
             "max_vm_pu": node.numbers("vmMax", np.nan),
@@ -116,7 +118,7 @@ class Translation:
         self._add(
             "bus",
             [node.ids[row] for row in rows],
-            {key: own[rows] for key, own in limits.items()},
+            {key: own[rows] for key, own in of_buses.items()},
             rows.tolist(),
         )
         places = self._table("Coordinates")

@@ -51,9 +51,9 @@ BUSES = _layout(
     "buses",
     {
         "id": "bus",
-        "flag": "source",
+        "flag": "source is_busbar",
         "number": "vn_kv p_kw q_kvar customers v_min_pu v_max_pu v_set_pu x y",
-        "text": "profile",
+        "text": "profile in_substation",
     },
     "bus vn_kv source p_kw q_kvar",
     {
@@ -77,7 +77,7 @@ LINES = _layout(
     "lines",
     {
         "id": "line from_bus to_bus",
-        "flag": "closed switchable remote locked breaks_load",
+        "flag": "closed switchable remote locked breaks_load is_feeder_head",
         "number": "r_ohm x_ohm max_i_a s_max_kva failure_rate repair_h length_km",
         "text": "protection disconnector",
     },

@@ -14,6 +14,7 @@ from feederopt.formats.tables.table import Table
 from feederopt.model.elements import Lines
 from feederopt.model.errors import suggest
 from feederopt.model.network import Floats, Indices
+from feederopt.model.stations import STATED, UNMARKED
 
 _DEVICES = {"protection": ("breaker", "fuse"), "disconnector": ("from", "to", "both")}
 
@@ -114,4 +115,5 @@ def _columns(table: Table, conductors: Conductors | None) -> Columns:
     return columns | {
         "name": np.array(table.names(), object),
         "remote": table.values("remote", default=0) == 1,
+        "feeder_head": np.where(table.values("is_feeder_head", default=0) == 1, STATED, UNMARKED),
     }

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from feederopt.formats.building import Columns
+from feederopt.formats.sheets.cells import is_blank
 from feederopt.formats.sheets.shelf import SheetsOrigin, Shelf
 from feederopt.formats.tables.about import read_about
 from feederopt.formats.tables.bases import Bases
@@ -36,6 +37,7 @@ from feederopt.model.errors import InputError, Problem, listing
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.notes import Doubt
 from feederopt.model.questions import Question
+from feederopt.model.stations import STATED, UNMARKED
 from feederopt.model.validation import Flaw, find_flaws
 
 _ELECTRICAL = ("vn_kv", "q_kvar", "r_ohm", "x_ohm")
@@ -129,6 +131,11 @@ class _Reading:
             v_set_pu=v_set_pu,
             customers=customers,
             name=np.array(table.names(), object),
+            substation=np.array(
+                ["" if is_blank(text) else " ".join(text.split()) for text in table.texts("in_substation")],
+                object,
+            ),
+            busbar=np.where(table.values("is_busbar", default=0) == 1, STATED, UNMARKED),
             **optional,
         )
 

@@ -10,10 +10,12 @@ from feederopt.formats.tables.about import FORMAT_VERSION
 from feederopt.formats.tables.columns import ABOUT, BUSES, LINES, Layout
 from feederopt.formats.tables.states import StateEditor
 from feederopt.model.errors import Problem, listing, raise_if_any
-from feederopt.model.network import Network
+from feederopt.model.network import Flags, Network
+from feederopt.model.stations import SIGN, STATED
+from feederopt.model.substations import stations_of
 from feederopt.model.validation import suppliable_buses
 
-_OF_SWITCHES = ("switchable", "locked", "breaks_load")
+_NOT_IN_LINES = ("switchable", "locked", "breaks_load", "is_feeder_head")
 
 
 def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
@@ -51,12 +53,17 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
             "switchable": switchable.astype(int),
         },
         **{
-            name: getattr(lines, name) for name in LINES.kinds if name not in (*LINES.required, *_OF_SWITCHES)
+            name: getattr(lines, name)
+            for name in LINES.kinds
+            if name not in (*LINES.required, *_NOT_IN_LINES)
         },
         "remote": np.where(lines.remote, 1, np.nan),
         "locked": locked.astype(int) if locked.any() else np.full(len(lines), np.nan),
         "breaks_load": breaks_load.astype(int) if not breaks_load.all() else np.full(len(lines), np.nan),
     }
+    is_busbar, is_head = _stated_stations(network)
+    bus_columns |= {"in_substation": buses.substation, "is_busbar": np.where(is_busbar, 1, None)}
+    line_columns["is_feeder_head"] = np.where(is_head, 1, None)
     if not carried:
         bus_columns["name"], line_columns["name"] = buses.name, lines.name
     tables = {
@@ -85,6 +92,17 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
     if not np.allclose(network.demand_kw, np.maximum(bus_columns["p_kw"], 0)):
         notes.append("Tables hold each bus's load less its generation, so ENS counts only that net load.")
     return tables, notes
+
+
+def _stated_stations(network: Network) -> tuple[Flags, Flags]:
+    """The busbars and the feeder heads. Tables cannot hold the breakers and meters that showed them."""
+    buses, lines = network.buses, network.lines
+    if not ((buses.busbar == SIGN).any() or (lines.feeder_head == SIGN).any()):
+        return buses.busbar == STATED, lines.feeder_head == STATED
+    stations = stations_of(network)
+    is_head = stations.head >= 0
+    at_head = np.isin(np.arange(len(buses)), np.r_[lines.from_bus[is_head], lines.to_bus[is_head]])
+    return at_head & stations.above_feeders, is_head
 
 
 def _rows(layout: Layout, columns: Mapping[str, Any], carried: Mapping[str, list[Any]]) -> Rows:

@@ -91,7 +91,11 @@ def _stations(states: list[Evaluation]) -> Iterator[RenderableType]:
         return
     yield from (labelled(name, place) for name, place in extreme_places(states).items())
     for (headers, rows), left_out in station_tables(states, MOST_FEEDERS):
-        yield table(headers, rows, left=(0, 1) if "Substation" in headers else (0,))
+        yield table(
+            [header.replace(" (", "\n(") for header in headers],
+            rows,
+            left=(0, 1) if "Substation" in headers else (0,),
+        )
         if left_out:
             yield from (Text(left_out), Text())
 

@@ -88,18 +88,18 @@ def _cell(quantity: Quantity, values: list[float | None]) -> str:
     return " → ".join(dict.fromkeys("-" if value is None else quantity.text(value) for value in values))
 
 
-def describe_extreme(extreme: Extreme) -> str:
-    place = label(extreme.bus or extreme.line or "", extreme.name)
+def _describe(extreme: Extreme, state: Evaluation) -> str:
+    is_transformer = any(row["transformer"] == extreme.line for row in state.transformers)
+    noun = "bus" if extreme.bus is not None else "transformer" if is_transformer else "line"
     phase = "" if extreme.phase is None else f", phase {extreme.phase}"
-    return f"{'line' if extreme.bus is None else 'bus'} {place}{phase}" + (
-        f", at {extreme.time}" if extreme.time else ""
-    )
+    time = f", at {extreme.time}" if extreme.time else ""
+    return f"{noun} {label(extreme.bus or extreme.line or '', extreme.name)}{phase}{time}"
 
 
 def extreme_places(states: Sequence[Evaluation]) -> dict[str, str]:
     """By the figure's name: where it is, in one state or before and after."""
     places = {}
     for key, last in states[-1].extremes.items():
-        before, after = describe_extreme(states[0].extremes.get(key, last)), describe_extreme(last)
+        before, after = (_describe(state.extremes.get(key, last), state) for state in (states[0], states[-1]))
         places[QUANTITIES[key].name] = after if before == after else f"{before} → {after}"
     return places
