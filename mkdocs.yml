@@ -11,6 +11,7 @@ nav:
       - A first study: tutorial.md
   - Tasks:
       - Plan the switching: planning.md
+      - See feeders and substations: substations.md
       - Set objectives and limits: study.md
       - Assess reliability: reliability.md
       - Check outages (N-1): contingency.md

@@ -17,6 +17,7 @@ from feederopt.model.elements import Buses, Lines, Loads, Switches
 from feederopt.model.substations import stations_of
 
 UNLOADED = {"p_kw": 0, "q_kvar": 0}
+WINDINGS = {"r_ohm": 0.2, "x_ohm": 0.8}
 FAILING = Study(
     assumed_failure_rate=0.1, assumed_repair_h=4, assumed_customers_per_kw=1, reliability="protection"
 )
@@ -71,15 +72,23 @@ def test_the_structure_shows_the_busbars(text, changes, expected):
 
 
 def test_a_transformer_that_is_given_as_a_line_is_listed_and_does_not_trip_with_a_feeder():
-    state = feederopt.evaluate(sketch(BEHIND_A_LINE, a=UNLOADED), study=FAILING)
+    state = feederopt.evaluate(sketch(BEHIND_A_LINE, a=UNLOADED, Sa=WINDINGS), study=FAILING)
     assert [row["transformer"] for row in state.transformers] == ["Sa"]
     assert any("Line Sa is taken as a substation's transformer" in note for note in state.notes)
     # Four equal loads see the faults of two lines, and two see those of one.
     assert state.saifi == pytest.approx((4 * 0.2 + 2 * 0.1) / 6)
 
 
+@pytest.mark.parametrize("supply", [{}, WINDINGS | {"length_km": 2}])
+def test_the_supply_line_of_a_busbar_fails_like_any_other(supply):
+    state = feederopt.evaluate(sketch(BEHIND_A_LINE, a=UNLOADED, Sa=supply), study=FAILING)
+    assert not state.transformers
+    assert any("Line Sa is taken as part of a substation's supply" in note for note in state.notes)
+    assert state.saifi == pytest.approx(0.1 + (4 * 0.2 + 2 * 0.1) / 6)
+
+
 def test_a_feeder_head_gets_a_breaker_where_the_file_has_only_fuses():
-    network = sketch(BEHIND_A_LINE, a=UNLOADED, bc={"protection": "fuse"})
+    network = sketch(BEHIND_A_LINE, a=UNLOADED, Sa=WINDINGS, bc={"protection": "fuse"})
     state = feederopt.evaluate(network, study=FAILING)
     assert state.saifi == pytest.approx((0.1 + 0.2 + 2 * 0.2 + 2 * 0.1) / 6)
     assert "A breaker is assumed where line ab, ad, af, ag leaves a busbar." in state.notes

@@ -2,10 +2,12 @@
 
 import copy
 import csv
+from collections import defaultdict
 
 import lxml.html
 import numpy as np
 import pandapower.topology as top
+import pandas as pd
 import pytest
 from builders import read_rows, sketch
 from commands import run
@@ -21,6 +23,7 @@ def assert_tables_agree(state, net):
     graph = top.create_nxgraph(net)
     graph.remove_nodes_from({int(row["busbar"]) for row in state.feeders})
     parts = [set(part) for part in top.connected_components(graph)]
+    supplying = defaultdict(list)
     for row in state.feeders:
         line, result = net.line.loc[int(row["feeder"])], net.res_line.loc[int(row["feeder"])]
         near, far = ("from", "to") if str(line.from_bus) == row["busbar"] else ("to", "from")
@@ -30,12 +33,15 @@ def assert_tables_agree(state, net):
         assert row["p_kw"] == pytest.approx(1e3 * np.nan_to_num(result[f"p_{near}_mw"]), rel=1e-5, abs=1e-3)
         assert row["loading_percent"] == pytest.approx(np.nan_to_num(result.loading_percent), abs=1e-3)
         if row["min_voltage_pu"] is not None:
-            (buses,) = (list(part) for part in parts if line[f"{far}_bus"] in part)
-            loads = net.load[net.load.bus.isin(buses)]
-            assert row["load_kw"] == pytest.approx(1e3 * (loads.p_mw * loads.scaling).sum())
-            assert row["min_voltage_pu"] == pytest.approx(net.res_bus.vm_pu[buses].min(), abs=1e-7)
-            drawn_kw = 1e3 * net.res_bus.p_mw[buses].sum()
-            assert row["loss_kw"] == pytest.approx(row["p_kw"] - drawn_kw, abs=1e-3)
+            (number,) = (number for number, part in enumerate(parts) if line[f"{far}_bus"] in part)
+            supplying[number].append(row)
+    for number, rows in supplying.items():  # a closed loop may join two feeders
+        buses, total = list(parts[number]), pd.DataFrame(rows)
+        loads = net.load[net.load.bus.isin(buses)]
+        assert total.load_kw.sum() == pytest.approx(1e3 * (loads.p_mw * loads.scaling).sum())
+        assert total.min_voltage_pu.min() == pytest.approx(net.res_bus.vm_pu[buses].min(), abs=1e-7)
+        drawn_kw = 1e3 * net.res_bus.p_mw[buses].sum()
+        assert total.loss_kw.sum() == pytest.approx(total.p_kw.sum() - drawn_kw, abs=1e-3)
     for row in state.transformers:
         table, index, *winding = row["transformer"].split(":")
         result, side = net[f"res_{table}"].loc[int(index)], (*winding, "lv")[0]
@@ -104,7 +110,7 @@ def test_without_a_solution_the_figures_are_unknown():
 
 def test_with_profiles_each_feeder_and_transformer_is_shown_at_its_own_peak(tmp_path):
     net, factors = ring(), np.random.default_rng(1).uniform(0.1, 1, (30, 3))
-    net.load["profile"] = ["a", "b", "c"]
+    net.trafo["tap_pos"], net.load["profile"] = 0, ["a", "b", "c"]
     factors[7], factors[11], factors[20] = (1.3, 0.2, 0.2), (0.2, 1.1, 1.1), (1.25, 1.05, 1.05)
     text = "".join(f"h{hour},1,{a},{b},{c}\n" for hour, (a, b, c) in enumerate(factors))
     (tmp_path / "day.csv").write_text("scenario,hours,a,b,c\n" + text)

@@ -45,7 +45,7 @@ class BusbarSearch:
         passes &= self._in_use & ~heads
         self._group = components(len(network.buses), lines.from_bus[passes], lines.to_bus[passes])
         self._passes, self.above = passes, np.zeros(len(network.buses), bool)
-        self.infeeds = np.zeros(len(lines), bool)  # the lines that were passed for the busbar behind them
+        self.infeeds = np.zeros(len(lines), bool)  # within a station, and passed for the busbar behind them
 
         self._add(np.flatnonzero(network.buses.source | busbars))
         self._add(self._parent[(self._via >= 0) & np.r_[heads, False][self._via]])
@@ -179,7 +179,8 @@ class BusbarSearch:
                 found += [way for way in own if self._children(way[1]) or lines.is_coupler[self._via[way[0]]]]
         if found:
             starts, ends = np.array(found).T
-            self.infeeds[self._via[starts]] = True
+            is_long = (lines.length_km > FENCE_KM) & ~is_reactive
+            self.infeeds[self._via[starts]] = ~is_long[self._via[starts]]
             self._add(ends)
         return bool(found)
 

@@ -56,7 +56,7 @@ def _find(network: Network, named: Named) -> Stations:
     transformer = is_above & changes_level(network) & ~search.levels.serves_one_place
     has_none = ~np.isin(site[lines.from_bus], site[lines.from_bus[transformer]])
     # Where the whole network is referred to one voltage, a transformer looks like a regulator or a line.
-    as_line = is_above & search.infeeds & has_none
+    as_line = is_above & search.infeeds & has_none & (lines.x_ohm > lines.r_ohm)
     transformer |= as_line | (is_above & has_none & lines.transformer & ~search.levels.serves_one_place)
     # The winding that feeds a star point changes no voltage, and carries the load of both others.
     ends = np.column_stack([lines.from_bus, lines.to_bus])
