@@ -31,6 +31,7 @@ COMMANDS = {
             "bus_results": d["buses"],
             "line_results": d["lines"],
             "violation_results": d["violations"],
+            "feeder_results": d["feeders"],
         },
     ),
     "reliability": (

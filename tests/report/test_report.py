@@ -117,7 +117,7 @@ def test_results_export_to_csv_and_xlsx(hostile, tmp_path):
     ]
     assert buses[3]["bus"].startswith("'=")
     book = openpyxl.load_workbook(tmp_path / "results.xlsx")
-    assert book.sheetnames == ["bus_results", "line_results", "sequence"]
+    assert book.sheetnames == ["bus_results", "line_results", "sequence", "feeder_results"]
     assert (book["bus_results"]["A5"].data_type, book["sequence"]["C2"].value) == ("s", "3")
 
 

@@ -36,7 +36,7 @@ def _result(result: Result) -> Tables:
     tables |= _position_table(result._network, {"": result.after, "_before": result.as_given})
     if result.gain_curve:
         tables["gain_curve"] = [_flat(as_row(point)) for point in result.gain_curve]
-    return tables
+    return tables | _station_tables(result.after, {"_before": result.as_given})
 
 
 def state_tables(network: Network, state: Evaluation) -> Tables:
@@ -45,6 +45,7 @@ def state_tables(network: Network, state: Evaluation) -> Tables:
         **_element_tables(state, {}),
         **_position_table(network, {"": state}),
         "violation_results": violations or NoRows(key.name for key in fields(Violation)),
+        **_station_tables(state, {}),
     }
 
 
@@ -124,7 +125,10 @@ def _element_tables(state: Evaluation, others: Mapping[str, Evaluation | None]) 
             beside: dict[str, Row] = {
                 end: getattr(other, table)[place] if other else {} for end, other in others.items()
             }
-            rows.append(_compared(row, beside) | {"name": row["name"]})
+            # Columns keep their places, so those of the feeder come last.
+            own = _compared({name: value for name, value in row.items() if name != "feeder"}, beside)
+            feeder = _compared({"feeder": row["feeder"]}, beside) if "feeder" in row else {}
+            rows.append(own | {"name": row["name"]} | feeder)
             for number, phase in enumerate(row.get("phases", ())):
                 phases: dict[str, Row] = {
                     end: old["phases"][number] if old.get("phases") else {} for end, old in beside.items()
@@ -133,10 +137,17 @@ def _element_tables(state: Evaluation, others: Mapping[str, Evaluation | None]) 
         tables[f"{key}_results"] = rows
         if phase_rows:
             tables[f"{key}_phase_results"] = phase_rows
+    return tables
+
+
+def _station_tables(state: Evaluation, others: Mapping[str, Evaluation | None]) -> Tables:
+    tables: Tables = {}
     for table, key in (("feeders", "feeder"), ("transformers", "transformer")):
         rows = []
         for place, row in enumerate(getattr(state, table)):
-            beside = {end: getattr(other, table)[place] if other else {} for end, other in others.items()}
+            beside: dict[str, Row] = {
+                end: getattr(other, table)[place] if other else {} for end, other in others.items()
+            }
             figures = {name: value for name, value in row.items() if name not in _OF_THE_STATION}
             where = {name: row[name] for name in _OF_THE_STATION if name in row}
             rows.append(where | _compared(figures, beside) | {"name": row["name"]})

@@ -25,7 +25,13 @@ from feederopt.model.stations import SIGN, UNMARKED
 from feederopt.model.validation import find_flaws
 
 _REFUSED_OPTIONS = ("consider_line_temperature", "tdpf", "distributed_slack", "neglect_open_switch_branches")
-_BUS_DEFAULTS = {"source": False, "held": False, "internal": False, "v_set_pu": 1.0, "angle_set_deg": 0.0}
+_BUS_DEFAULTS: Columns = {
+    "source": False,
+    "held": False,
+    "internal": False,
+    "v_set_pu": 1.0,
+    "angle_set_deg": 0.0,
+}
 _BUS_DEFAULTS |= {"substation": NO_NAME, "busbar": UNMARKED}
 _BUS_DEFAULTS |= dict.fromkeys(
     ("v_min_pu", "v_max_pu", "customers", "x", "y", "q_min_kvar", "q_max_kvar"), np.nan

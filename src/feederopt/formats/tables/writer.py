@@ -62,8 +62,8 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
         "breaks_load": breaks_load.astype(int) if not breaks_load.all() else np.full(len(lines), np.nan),
     }
     is_busbar, is_head = _stated_stations(network)
-    bus_columns |= {"in_substation": buses.substation, "is_busbar": np.where(is_busbar, 1, None)}
-    line_columns["is_feeder_head"] = np.where(is_head, 1, None)
+    bus_columns |= {"in_substation": buses.substation, "is_busbar": _marks(is_busbar)}
+    line_columns["is_feeder_head"] = _marks(is_head)
     if not carried:
         bus_columns["name"], line_columns["name"] = buses.name, lines.name
     tables = {
@@ -103,6 +103,11 @@ def _stated_stations(network: Network) -> tuple[Flags, Flags]:
     is_head = stations.head >= 0
     at_head = np.isin(np.arange(len(buses)), np.r_[lines.from_bus[is_head], lines.to_bus[is_head]])
     return at_head & stations.above_feeders, is_head
+
+
+def _marks(chosen: Flags) -> Any:
+    """A one, or a blank."""
+    return np.array([None, 1], object)[chosen.astype(int)]
 
 
 def _rows(layout: Layout, columns: Mapping[str, Any], carried: Mapping[str, list[Any]]) -> Rows:

@@ -36,7 +36,7 @@ def place_devices(
         heads &= ~protective & (~network.held_open & (lines.follows < 0))[:, None]
         heads &= buses.source[line_buses] | ~_has_breaker_in_bay(network, line_buses)
         notes = tuple(
-            f"A breaker is assumed where line {listing(lines.ids_at(chosen.any(axis=1)))} leaves a {place}."
+            f"A breaker is assumed where line {listing(lines.ids_at(chosen[:, 0] | chosen[:, 1]))} leaves a {place}."
             for place, chosen in (
                 ("source", heads & buses.source[line_buses]),
                 ("busbar", heads & ~buses.source[line_buses]),
