@@ -34,14 +34,12 @@ def place_devices(
             [lines.disconnector == name for name in ("from", "to", "both")], list(End), 0
         )
         heads &= ~protective & (~network.held_open & (lines.follows < 0))[:, None]
-        heads &= buses.source[line_buses] | ~_has_breaker_in_bay(network, line_buses)
+        at_source = buses.source[line_buses]
+        heads &= at_source | ~_has_breaker_in_bay(network, line_buses)
         notes = tuple(
-            f"A breaker is assumed where line {listing(lines.ids_at(chosen[:, 0] | chosen[:, 1]))} leaves a {place}."
-            for place, chosen in (
-                ("source", heads & buses.source[line_buses]),
-                ("busbar", heads & ~buses.source[line_buses]),
-            )
-            if chosen.any()
+            f"A breaker is assumed where line {listing(ids)} leaves a {place}."
+            for place, chosen in (("source", heads & at_source), ("busbar", heads & ~at_source))
+            if (ids := lines.ids_at(chosen[:, 0] | chosen[:, 1]))
         )
     else:
         protective, sides = np.zeros(line_buses.shape, bool), network.ends_with(network.switches.exists)
