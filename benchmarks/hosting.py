@@ -1,15 +1,26 @@
-"""Hosting capacity of mv_oberrhein, against a bisection with pandapower's runpp to the same precision."""
+"""Hosting capacity: against a bisection with runpp, against a release, and as a substation grows."""
 
+import argparse
+import json
+import tempfile
 import time
+from functools import partial
+from pathlib import Path
 
+import numpy as np
 import pandapower as pp
 import pandapower.networks as examples
-from timing import fastest, print_table
+from against_release import HERE, command
+from substation_networks import BUSES, as_opendss, as_pandapower, parts_of
+from timing import fastest, fastest_in_turn, print_table
 
 import feederopt
-from feederopt.studies.hosting.site import PRECISION
+from feederopt.studies.hosting.search import WORTHWHILE
+from feederopt.studies.hosting.threshold import PRECISION
 
 SAMPLE = 6
+FEEDERS = (10, 100)
+STUDIED = [1 + feeder * BUSES + own for feeder, own in ((2, 30), (4, 60), (6, 90))]
 
 
 def bisected_kw(net, bus):
@@ -27,22 +38,55 @@ def bisected_kw(net, bus):
     return 1e3 * low
 
 
-net = examples.mv_oberrhein()
-network, today = feederopt.read(net), feederopt.Study(max_operations=0)
-own_s, found = fastest(lambda: feederopt.hosting(network, study=today, threads=1))
-sample = found.buses[:: len(found.buses) // SAMPLE]
-pp.runpp(net)
-start = time.perf_counter()
-errors = [abs(bisected_kw(net, int(row["bus"])) / row["today_kw"] - 1) for row in sample]
-peer_ms, own_ms = 1e3 * (time.perf_counter() - start) / len(sample), 1e3 * own_s / len(found.buses)
-figures = (
-    f"{own_s:.2f}",
-    f"{own_ms:.2f}",
-    f"{peer_ms:.0f}",
-    f"{peer_ms / own_ms:.0f}",
-    f"{100 * max(errors):.3f}",
-)
-print_table(
-    ("Buses", "Today s", "ms a bus", "runpp ms a bus", "Ratio", "Largest difference %", "With the best s"),
-    [(len(found.buses), *figures, f"{feederopt.hosting(network).seconds:.0f}")],
-)
+def today(net):
+    network, study = feederopt.read(net), feederopt.Study(max_operations=0)
+    own_s, found = fastest(lambda: feederopt.hosting(network, study=study, threads=1))
+    sample = found.buses[:: len(found.buses) // SAMPLE]
+    pp.runpp(net)
+    start = time.perf_counter()
+    errors = [abs(bisected_kw(net, int(row["bus"])) / row["today_kw"] - 1) for row in sample]
+    peer_ms, own_ms = 1e3 * (time.perf_counter() - start) / len(sample), 1e3 * own_s / len(found.buses)
+    figures = f"{own_s:.2f}", f"{own_ms:.2f}", f"{peer_ms:.0f}", f"{peer_ms / own_ms:.0f}"
+    yield len(found.buses), *figures, f"{100 * max(errors):.3f}"
+
+
+def hosted(checkout, path, *flags):
+    """The seconds of the whole command, and the best kW of each bus."""
+    seconds, _, output = command(checkout, "hosting", path, *flags, "--json")
+    return seconds, np.array([row["best_kw"] for row in json.loads(output)["buses"]])
+
+
+def best(path, release):
+    runs = []
+    for checkout in filter(None, (release, HERE)):
+        hosted(checkout, path, "--buses", "5")  # compiles
+        runs.append(hosted(checkout, path))
+    (old_s, old_kw), (new_s, new_kw) = runs[0], runs[-1]
+    gain = new_kw / old_kw - 1
+    counts = [(share > WORTHWHILE + PRECISION).sum() for share in (gain, -gain)]
+    gains = [f"{100 * share:+.2f}" for share in (gain.mean(), gain.min(), gain.max())]
+    yield f"{new_s:.1f}", *((f"{old_s:.1f}", f"{old_s / new_s:.1f}", *counts, *gains) if release else "-" * 7)
+
+
+def growth(scratch):
+    for count in FEEDERS:
+        pp.to_json(as_pandapower(parts_of(count)), scratch / f"{count}.json")
+        (scratch / f"{count}.dss").write_text(as_opendss(parts_of(count)))
+    for physics, suffix, prefix in (("Balanced", "json", ""), ("Unbalanced", "dss", "b")):
+        flags = "--operable", "all", "--buses", ",".join(f"{prefix}{bus}" for bus in STUDIED)
+        calls = [partial(hosted, HERE, scratch / f"{count}.{suffix}", *flags) for count in FEEDERS]
+        (small_s, _), (large_s, _) = fastest_in_turn(calls, rounds=3)
+        yield physics, f"{small_s:.1f}", f"{large_s:.1f}", f"{large_s / small_s:.1f}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("release", type=Path, nargs="?", help="a checkout of an earlier release")
+    arguments, oberrhein = parser.parse_args(), examples.mv_oberrhein()
+    with tempfile.TemporaryDirectory() as folder:
+        pp.to_json(oberrhein, saved := Path(folder) / "oberrhein.json")
+        headers = "Buses", "Today s", "ms a bus", "runpp ms a bus", "Ratio", "Largest difference %"
+        print_table(headers, today(oberrhein))
+        gains = "Buses better", "Buses worse", "Mean gain %", "Least gain %", "Largest gain %"
+        print_table(("Best s", "Release s", "Ratio", *gains), best(saved, arguments.release))
+        print_table(("Physics", *(f"{count} feeders s" for count in FEEDERS), "Ratio"), growth(Path(folder)))

@@ -87,6 +87,7 @@ def rehearse(use: Use) -> None:
     )  # for a row without a solution
     evaluate(network, study=replace(study, max_customers=1.0, assumed_customers_per_kw=1.0))
     contingency(network, study=study, threads=1)
+    _rehearse_hosting(network, study)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")
     optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)
@@ -99,6 +100,15 @@ def _bound_on_a_trunk(network: Network) -> None:
 
     for kernel, arguments in example_calls(build_problem(network, Study())):
         kernel(*arguments)
+
+
+def _rehearse_hosting(network: Network, study: Study) -> None:
+    """`hosting` itself would try every configuration of so small a network, and never search."""
+    from feederopt.problem.problem import build_problem
+    from feederopt.studies.hosting.search import load_kernels
+    from feederopt.studies.hosting.site import Site
+
+    load_kernels(Site(build_problem(network, study, for_additions=True), -1))
 
 
 def _with_capacitor(network: Network) -> Network:

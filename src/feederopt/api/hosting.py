@@ -86,7 +86,8 @@ def hosting(
     if run.stopped_by:
         raise KeyboardInterrupt
     context = context_of(setup.problem, study, rows)
-    context["notes"] += hosting_notes(setup.problem, hosts.start, found) + unused_seed(seed, hosts.is_exact)
+    context["notes"] += hosting_notes(setup.problem, hosts.start, found, sorted(hosts.cut_short))
+    context["notes"] += unused_seed(seed, hosts.is_exact)
     open_by_bus = {row["bus"]: row["open"] for row in found if row["operations"]}
     before_adding = "Even before anything is added, the configuration for bus {}"
     context["notes"] += warnings_on(setup.shown_by(hosts.start), open_by_bus, before_adding)

@@ -30,7 +30,9 @@ def hosting_buses(problem: SwitchingProblem, named: list[str] | None) -> list[in
     return list(np.flatnonzero(chosen).tolist())
 
 
-def hosting_notes(problem: SwitchingProblem, start: Evaluation, rows: list[HostingRow]) -> tuple[str, ...]:
+def hosting_notes(
+    problem: SwitchingProblem, start: Evaluation, rows: list[HostingRow], cut_short: list[int]
+) -> tuple[str, ...]:
     notes: list[str] = []
     if not problem.topology.given_is_radial:
         notes.append("The given state is not radial, so there is no figure for today's open points.")
@@ -48,6 +50,12 @@ def hosting_notes(problem: SwitchingProblem, start: Evaluation, rows: list[Hosti
         )
     if unlimited := [row["bus"] for row in rows if row["best_kw"] is None]:
         notes.append(f"Nothing in the network's data limits bus {listing(unlimited)}.")
+    if cut_short:
+        ids = problem.topology.network.buses.id
+        notes.append(
+            f"The search for bus {listing([ids[bus] for bus in cut_short], 5)} reached its cap on work. "
+            "The figures hold, but other open points may take more. Fewer operable switches take less work."
+        )
     return tuple(notes)
 
 

@@ -1,7 +1,7 @@
 """The state in which a bus can take the most.
 
 Each step asks which states can take a little more than the best so far. That is one power flow each, and only
-those that can are worth a bisection.
+for those that can is the capacity worked out.
 """
 
 import math
@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.model.network import Indices
-from feederopt.physics.topology import ROOT
 from feederopt.problem.scoring import Scorer
 from feederopt.solvers.live_state import Flips, between
-from feederopt.studies.hosting.site import LEAST_KW, Site
+from feederopt.solvers.relief.exchanges import states_after
+from feederopt.studies.hosting.guide import Guide, guide_for
+from feederopt.studies.hosting.site import Site
+from feederopt.studies.hosting.threshold import LEAST_KW, PRECISION
 
 # A smaller share of the capacity is not worth a switch operation.
 WORTHWHILE = 1e-3
@@ -22,10 +24,12 @@ WORTHWHILE = 1e-3
 # range, and follows the exchanges that break the limits least.
 OVERSHOOT = (0.005, 0.5)
 MOST_STEPS, MOST_KICKS = 6, 2
-PATIENCE = 12  # tries without a gain
-MOST_WORK = 4_500_000  # nodes solved for one bus: about a third of a second
-# Along a loop, a try looks at these switches from the open point. The last climb looks at all.
-SAMPLED_STEPS = frozenset((0, 1, 2, 3, 5, 8, 12, 18, 27, 40, 60, 90, 135, 200))
+PATIENCE = 12  # tries without a gain, where no estimates guide them
+# Of the exchanges that the estimates rank, a climb solves so many at each step, and the last climb so many.
+SHORTLIST, LAST_SHORTLIST = 12, 48
+TRIAL_SHARE = 0.05  # more than the best, at which the estimates must see the limit that binds
+# Nodes solved for one bus, after which each part of the search ends. The first takes a third of a second.
+WORK_FOR_TRIES, WORK_FOR_CLIMBS, WORK_FOR_TIDYING = 4_500_000, 45_000_000, 54_000_000
 
 
 class Capacity(NamedTuple):
@@ -60,69 +64,113 @@ def best_of_all(site: Site, start: Capacity, states: Indices) -> Capacity:
     return Capacity(site.capacity_kw(simplest, best.as_good_kw), simplest)
 
 
+def load_kernels(site: Site) -> None:
+    """Those of a local search."""
+    site.exchanges(frozenset())
+    if guide := guide_for(site):
+        guide.ranked(frozenset(), 0.0)
+
+
 class LocalSearch:
-    def __init__(self, site: Site, start: Capacity, random: np.random.Generator) -> None:
-        self._site, self._best, self._random, self._start = site, start, random, start
-        self._most_work = MOST_WORK * site.problem.topology.nodes // site.problem.work_per_state
+    """Without a guide, or where its estimates miss the limit that binds, it solves a sample of each loop."""
+
+    def __init__(self, site: Site, start: Capacity) -> None:
+        self._site, self._guide, self._best, self._start = site, guide_for(site), start, start
+        self._nodes_per_work = site.problem.topology.nodes / site.problem.work_per_state
+        self._is_guided: dict[Flips, bool] = {}
+        self.is_cut_short = False
+        site.most_work = WORK_FOR_CLIMBS * self._nodes_per_work
 
     def from_others(self, states: Sequence[Flips]) -> Capacity:
         """What suits one bus mostly suits its neighbours."""
-        if self._take_best(states):
-            self._climb(is_sampled=False)
-            self._tidy()
+        if self._take_best(states, WORTHWHILE):
+            self._finish()
         return self._best
 
-    def run(self) -> Capacity:
-        self._climb(is_sampled=True)
-        idle = 0
-        while idle < PATIENCE and self._site.work < self._most_work and self._best.power_kw < math.inf:
-            idle = 0 if self._try(kicks=idle % (MOST_KICKS + 1)) else idle + 1
-        self._climb(is_sampled=False)
+    def run(self, random: np.random.Generator, guided_patience: int) -> Capacity:
+        self._climb(is_last=False)
+        idle, most_work = 0, WORK_FOR_TRIES * self._nodes_per_work
+        while self._site.work < most_work and self._best.power_kw < math.inf:
+            guide = self._guide_from_best()
+            if idle >= (guided_patience if guide else PATIENCE):
+                break
+            idle = 0 if self._try(guide, idle % (MOST_KICKS + 1), random) else idle + 1
+        self._finish()
+        return self._best
+
+    def _finish(self) -> None:
+        self._climb(is_last=True)
+        self.is_cut_short = self._site.work >= self._site.most_work
+        self._site.most_work = WORK_FOR_TIDYING * self._nodes_per_work
         self._tidy()
-        return self._best
+        self._polish()
 
-    def _climb(self, is_sampled: bool) -> None:
-        while self._take_best(self._near(self._best.state, is_sampled)):
+    def _climb(self, is_last: bool) -> None:
+        while self._can_go_on() and self._take_best(self._promising(is_last), WORTHWHILE):
             pass
 
-    def _take_best(self, states: Sequence[Flips]) -> bool:
+    def _can_go_on(self) -> bool:
+        return self._best.power_kw < math.inf and self._site.work < self._site.most_work
+
+    def _promising(self, is_last: bool) -> list[Flips]:
+        state = self._best.state
+        if self._guide and (ranked := self._guide.ranked(state, self._best.to_beat_kw)) is not None:
+            return states_after(state, ranked[: LAST_SHORTLIST if is_last else SHORTLIST])
+        return states_after(state, self._site.exchanges(state)) if is_last else self._sample(state)
+
+    def _sample(self, state: Flips) -> list[Flips]:
+        exchanges = self._site.exchanges(state)
+        return states_after(state, exchanges[exchanges["is_sampled"]])
+
+    def _take_best(self, states: Sequence[Flips], least_gain: float) -> bool:
+        """Each capacity that is worked out rules out about half of the states that are left."""
         site, before = self._site, self._best
         while states and self._best.power_kw < math.inf:
-            known_kw = self._best.to_beat_kw
+            known_kw = max(self._best.power_kw * (1 + least_gain), LEAST_KW)
             site.load(known_kw)
-            states = [
-                state
-                for state, violation in zip(states, site.violations(states), strict=True)
-                if not violation
-            ]
-            if states := [state for state in states if not site.violation_without(state)]:
-                state = states.pop(len(states) // 2)
-                self._best = Capacity(site.capacity_kw(state, known_kw), state)
+            states = [states[row] for row in np.flatnonzero(site.violations(states) == 0)]
+            while states:
+                if not site.violation_without(state := states.pop(len(states) // 2)):
+                    self._best = Capacity(site.capacity_kw(state, known_kw), state)
+                    break
         return self._best is not before
 
-    def _try(self, kicks: int) -> bool:
-        site, state, (low, high) = self._site, self._best.state, OVERSHOOT
-        target_kw = self._best.to_beat_kw * (1 + low * (high / low) ** self._random.random())
-        seen = {state}
+    def _guide_from_best(self) -> Guide | None:
+        power_kw, state = self._best
+        if self._guide and state not in self._is_guided:
+            trial_kw = max(power_kw * (1 + TRIAL_SHARE), LEAST_KW)
+            self._is_guided[state] = self._guide.ranked(state, trial_kw) is not None
+        return self._guide if self._is_guided.get(state) else None
+
+    def _try(self, guide: Guide | None, kicks: int, random: np.random.Generator) -> bool:
+        best, (low, high) = self._best, OVERSHOOT
+        target_kw = best.to_beat_kw * (1 + low * (high / low) ** random.random())
+        if guide:
+            picks = random.random(kicks).tolist()
+            self._take_best(guide.way_from(best.state, picks, target_kw, best.to_beat_kw), WORTHWHILE)
+        elif (path := self._sampled_way(kicks, target_kw, random)) and not self._take_best(path, WORTHWHILE):
+            self._take_best(self._sample(path[-1]), WORTHWHILE)
+        if self._best is best:
+            return False
+        self._climb(is_last=False)
+        return True
+
+    def _sampled_way(self, kicks: int, target_kw: float, random: np.random.Generator) -> list[Flips]:
+        state = self._best.state
+        seen, path, least = {state}, [], math.inf
         for _ in range(kicks):
-            near = self._near(state, is_sampled=True)
-            seen.add(state := near[self._random.integers(len(near))] if near else state)
-        path, least = [], math.inf
+            near = self._sample(state)
+            seen.add(state := near[random.integers(len(near))] if near else state)
         for _ in range(MOST_STEPS):
-            near = [other for other in self._near(state, is_sampled=True) if other not in seen]
-            site.load(target_kw)
+            near = [other for other in self._sample(state) if other not in seen]
+            self._site.load(target_kw)
             violation, state = self._least_violating(near)
             if not violation < least:
                 break
             least = violation
             seen.add(state)
             path.append(state)
-        if not self._take_best(path) and not (
-            path and self._take_best(self._near(path[-1], is_sampled=True))
-        ):
-            return False
-        self._climb(is_sampled=True)
-        return True
+        return path
 
     def _least_violating(self, states: list[Flips]) -> tuple[float, Flips]:
         """With the addition and without it, together."""
@@ -138,43 +186,27 @@ class LocalSearch:
     def _tidy(self) -> None:
         """Take back the operations that gain next to nothing."""
         site, state, power_kw = self._site, self._best.state, self._best.as_good_kw
-        while power_kw < math.inf:
-            fewer = [
-                other for other in self._near(state, False) if site.operations(other) < site.operations(state)
-            ]
+        while self._can_go_on():
+            exchanges = site.exchanges(state)
+            fewer = states_after(state, exchanges[exchanges["operations"] < 0])
             site.load(power_kw)
-            fitting = (
-                other for other, violation in zip(fewer, site.violations(fewer), strict=True) if not violation
-            )
-            if (
-                simpler := next((other for other in fitting if not site.violation_without(other)), None)
-            ) is None:
+            fitting = (fewer[row] for row in np.flatnonzero(site.violations(fewer) == 0))
+            simpler = next((other for other in fitting if not site.violation_without(other)), None)
+            if simpler is None:
                 break
             state = simpler
         if state != self._best.state:
-            self._best = max(
-                self._start,
-                Capacity(site.capacity_kw(state, power_kw), state),
-                key=lambda each: each.power_kw,
-            )
+            simplest = Capacity(site.capacity_kw(state, power_kw), state)
+            self._best = max(self._start, simplest, key=lambda each: each.power_kw)
 
-    def _near(self, state: Flips, is_sampled: bool) -> list[Flips]:
-        """One exchange away, on the loops through the bus's feeder or through one that has changed."""
-        site, topology = self._site, self._site.problem.topology
-        site.go_to(state)
-        entries, changed = site.live.entries, topology.ends[list(state)].ravel()
-        is_near = np.zeros(len(entries.is_touched), bool)
-        is_near[entries.feeder_of[[site.node, *changed[changed != ROOT]]]] = True
-        ties = np.setxor1d(topology.start_ties, np.fromiter(state, np.int64), True)
-        ends = topology.ends[ties]
-        states = []
-        for tie in ties[(is_near[entries.feeder_of[ends]] & (ends != ROOT)).any(axis=1)].tolist():
-            for side in site.live.tree.path(*topology.ends[tie].tolist()):
-                edges = entries.tree.arc[side] >> 1
-                edges = edges[topology.operable[edges]].tolist()
-                states += [
-                    state ^ {tie, edge}
-                    for step, edge in enumerate(edges)
-                    if not is_sampled or step in SAMPLED_STEPS or step == len(edges) - 1
-                ]
-        return states
+    def _polish(self) -> None:
+        """An open point that is moved anyway can go further without another operation, for any gain."""
+        while self._guide and self._best.state and self._can_go_on():
+            power_kw, state = self._best
+            if (ranked := self._guide.ranked(state, power_kw * (1 + WORTHWHILE))) is None:
+                break
+            is_free = (
+                (ranked["operations"] <= 0) & (ranked["change"] < 0) & np.isin(ranked["tie"], list(state))
+            )
+            if not self._take_best(states_after(state, ranked[is_free][:SHORTLIST]), PRECISION):
+                break

@@ -3,39 +3,47 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from feederopt.model.network import Floats
 from feederopt.physics.interface import new_addition
+from feederopt.physics.jit import Records
 from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.scoring import Scorer
+from feederopt.problem.splitting import split
 from feederopt.solvers.live_state import Flips, LiveState
+from feederopt.solvers.relief.estimate import new_room
+from feederopt.solvers.relief.exchanges import centre_on, find_exchanges, new_neighbourhood
+from feederopt.studies.hosting.threshold import highest_kw
 
-# A capacity is found to within this share, from below.
-PRECISION = 2e-4
-# Below the first there is no room. Above the second, nothing in the network sets a limit.
-LEAST_KW, MOST_KW = 0.01, 1e7
-FIRST_GUESS_KW = 1000.0
 MOST_REMEMBERED = 200_000
 
 
 class Site:
-    """One for each thread. `per_kw` is what a kilowatt of the addition draws, in kVA."""
+    """One for each thread. `bare` may be a split stand-in. `per_kw` is what a kilowatt of the addition draws.
 
-    def __init__(self, problem: SwitchingProblem, per_kw: complex) -> None:
-        self.addition, self._per_kw = new_addition(problem.model), per_kw
-        self.problem = replace(problem, model=self.addition.model)
-        self._without, self.live = LiveState(problem), LiveState(self.problem)
-        self._violations_without: dict[Flips, float] = {}
+    `work` is in nodes solved. What is remembered counts again, so that it does not matter which thread has
+    studied which buses before.
+    """
+
+    def __init__(self, bare: SwitchingProblem, per_kw: complex) -> None:
+        self.bare, self.addition, self.per_kw = bare, new_addition(bare.whole.model), per_kw
+        self.problem = replace(bare.whole, model=self.addition.model)
+        if bare.split:
+            self.problem = split(self.problem, bare.topology.start_ties, always=True)
+        self._without, self.live = LiveState(bare), LiveState(self.problem)
+        self.near, self.room = new_neighbourhood(self.live), new_room(self.problem)
+        self._violations_without: dict[Flips, tuple[float, int]] = {}
         self.state: Flips = frozenset()
-        self.node, self.work = 0, 0  # the work is in nodes solved
+        self.node, self.work, self.most_work, self._power_kw = 0, 0, math.inf, 0.0
 
     def begin(self, node: int) -> None:
         """At the start, with nothing added."""
-        if self.node:
-            self.load(0.0)
+        self.load(0.0)
         self.go_to(frozenset())
-        self.node, self.work = node, 0
+        self.node, self.work, self.most_work = node, 0, math.inf
 
     def go_to(self, state: Flips) -> None:
         if state != self.state:
@@ -44,39 +52,54 @@ class Site:
 
     def load(self, power_kw: float) -> float:
         """Returns the violation with so much added."""
-        self.addition.set(self.node, power_kw * self._per_kw)
-        self.work += self.live.solve_again(self.node)
+        if power_kw != self._power_kw:
+            self.addition.set(self.node, power_kw * self.per_kw)
+            self.work += self.live.solve_again(self.node)
+            self._power_kw = power_kw
         return float(self.live.terms["violation"])
 
+    def centre_on(self, state: Flips) -> None:
+        """Go there. Near are then the bus's feeder, and those that have changed."""
+        self.go_to(state)
+        centre_on(self.near, np.append(self.problem.topology.ends[list(state)], self.node))
+
+    def exchanges(self, state: Flips) -> Records:
+        """Those on the loops through a near feeder."""
+        self.centre_on(state)
+        return self.near.exchanges[: find_exchanges(self.problem.model, self.near)].copy()
+
     def violations(self, states: Sequence[Flips]) -> Floats:
-        """With what was added last."""
-        terms, _, nodes_solved = self.live.weigh([state ^ self.state for state in states])
-        self.work += int(nodes_solved.sum())
-        return terms["violation"]
+        """With what was added last. Infinite for those that `most_work` leaves no time for."""
+        violations, first = np.full(len(states), math.inf), 0
+        while first < len(states) and self.work < self.most_work:
+            affordable = (self.most_work - self.work) / self.problem.topology.nodes
+            end = first + math.ceil(min(affordable, len(states) - first))
+            terms, _, nodes_solved = self.live.weigh([state ^ self.state for state in states[first:end]])
+            self.work += int(nodes_solved.sum())
+            violations[first:end], first = terms["violation"], end
+        return violations
 
     def violation_without(self, state: Flips) -> float:
         if state not in self._violations_without:
             if len(self._violations_without) > MOST_REMEMBERED:
                 self._violations_without.clear()
-            self._violations_without[state] = float(self._without.weigh([state]).terms["violation"][0])
-        return self._violations_without[state]
+            terms, _, nodes_solved = self._without.weigh([state])
+            self._violations_without[state] = float(terms["violation"][0]), int(nodes_solved[0])
+        violation, nodes = self._violations_without[state]
+        self.work += nodes
+        return violation
 
     def capacity_kw(self, state: Flips, known_kw: float = 0.0) -> float:
         """Of a state that is within the limits without the addition, and with `known_kw` of it."""
         self.go_to(state)
-        low, high, factor = known_kw, math.inf, 1.05 if known_kw else 4.0
-        while high > (1 + PRECISION) * low and high > LEAST_KW:
-            if low >= MOST_KW:
-                return math.inf
-            if high == math.inf:
-                tried, factor = factor * low or FIRST_GUESS_KW, min(factor * factor, 16.0)
-            else:
-                tried = math.sqrt(low * high) if low else high / 8
-            low, high = (low, tried) if self.load(tried) else (tried, high)
-        return low if low >= LEAST_KW else 0.0
+        return highest_kw(self.load, known_kw)
 
-    def operations(self, state: Flips) -> int:
-        """Against the given state."""
-        topology, edges = self.problem.topology, np.fromiter(state, np.int64)
-        is_as_given = topology.start_closed[edges] == topology.given_closed[edges]
-        return int(np.where(is_as_given, 1, -1) @ topology.switch_count[edges])
+    def holds_whole(self, state: Flips, power_kw: float) -> bool:
+        """Is the state within the limits with so much added and without it, in a power flow of everything?"""
+        ties = np.setxor1d(self.problem.topology.start_ties, np.fromiter(state, np.int64), True)
+        self.load(power_kw)
+        return not any(scorer.score(ties).violation for scorer in self._whole_scorers)
+
+    @cached_property
+    def _whole_scorers(self) -> tuple[Scorer, Scorer]:
+        return Scorer(self.problem.whole), Scorer(self.bare.whole)

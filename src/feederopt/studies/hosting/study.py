@@ -3,35 +3,35 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
-from feederopt.model.network import Flags, Indices
+from feederopt.model.network import Flags
 from feederopt.model.result import Violation, as_row, operations_on
 from feederopt.model.rows import HostingRow, LimitRow
 from feederopt.physics.interface import VIOLATION, new_addition
 from feederopt.problem.cases import Cases, Checked
 from feederopt.problem.figures import evaluate_ties
-from feederopt.problem.problem import SwitchingProblem
-from feederopt.problem.scoring import Scorer
 from feederopt.problem.timeline import Timeline, failed_rows
-from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.exhaustive.counting import log10_within_reach
-from feederopt.solvers.exhaustive.enumeration import radial_configurations
-from feederopt.solvers.live_state import Flips, between
+from feederopt.solvers.live_state import Flips
 from feederopt.solvers.plans import ALL_CASES_UP_TO
 from feederopt.solvers.refine import refine
-from feederopt.solvers.run import Run, per_thread
-from feederopt.studies.hosting.search import Capacity, LocalSearch, best_of_all
-from feederopt.studies.hosting.site import LEAST_KW, MOST_KW, PRECISION, Site
+from feederopt.solvers.relief.exchanges import states_after
+from feederopt.solvers.run import Run
+from feederopt.studies.hosting.scope import Scope
+from feederopt.studies.hosting.search import Capacity, LocalSearch, best_of_all, load_kernels
+from feederopt.studies.hosting.site import Site
+from feederopt.studies.hosting.threshold import LEAST_KW, MOST_KW, PRECISION
 
 # Up to this many configurations times nodes, all are tried for each bus: a fifth of a second.
 MOST_ENUMERATED = 4_000_000
 MOST_BORROWED = 200  # states that were found for other buses
-START_WORK = 100_000_000
-DEAR_OPERATION = 1e6  # against a kW of losses: a way into the limits should take few
+# Each bus gains from the tries of its neighbours. So the buses share this many idle tries that the estimates
+# guide, and each gets a number in this range.
+SHARED_PATIENCE, OWN_PATIENCE = 2400, (14, 60)
 
 Job = TypeVar("Job")
 
@@ -42,69 +42,36 @@ class Answer(NamedTuple):
     rows: Checked = ()
 
 
-class _Scope:
-    """The problem in some rows of the profiles, or at the network's own loads."""
-
-    def __init__(self, cases: Cases, rows: Checked, per_kw: complex) -> None:
-        self.rows, self.problem = rows, cases.only_in(rows)
-        self.site = per_thread(partial(Site, self.problem, per_kw))
-
-    @cached_property
-    def states(self) -> Indices:
-        """The ties of each state within the limits, the fewest operations first."""
-        ties = np.concatenate(list(radial_configurations(self.problem, 4096, within_reach=True)))
-        terms = Scorer(self.problem).terms(ties)
-        order = np.lexsort((terms["loss_kw"], terms["operations"]))
-        return np.asarray(ties[order[terms["violation"][order] == 0]])
-
-    def some_state(self, is_exact: bool, seed: int) -> Flips | None:
-        """One within the limits, and near the start."""
-        problem = self.problem
-        if not self.site().violation_without(frozenset()):
-            return frozenset()
-        if is_exact:
-            ties = next(iter(self.states), None)
-        else:
-            thrifty = replace(problem, criteria=problem.criteria._replace(operation_cost=DEAR_OPERATION))
-            ties = next(
-                (found for each in (thrifty, problem) if (found := _annealed(each, seed)) is not None), None
-            )
-        return None if ties is None else between(problem.topology.start_ties, ties)
-
-
-def _annealed(problem: SwitchingProblem, seed: int) -> Indices | None:
-    run = Run(problem, 1, math.inf, None)
-    with run.until_stopped():
-        anneal(run, seed, START_WORK)
-    if run.stopped_by:
-        raise KeyboardInterrupt
-    return run.best.ties if run.feasible else None
-
-
 class HostingStudy:
     def __init__(self, run: Run, cases: Cases, per_kw: complex, seed: int) -> None:
         self._run, self._cases, self._per_kw, self._seed = run, cases, per_kw, seed
         self._topology, self._has_all_rows = cases.problem.topology, len(cases) <= ALL_CASES_UP_TO
+        self.cut_short: set[int] = set()  # the buses whose search ran out of work while it still climbed
         self.start = cases.evaluate(self._topology.start_ties)
         rows = tuple(range(len(cases))) if self._has_all_rows else cases.hardest(self._topology.start_ties, 2)
         problem = cases.only_in(rows)
         self.is_exact = log10_within_reach(problem) <= math.log10(MOST_ENUMERATED / problem.work_per_state)
 
         def some_state(checked: Checked) -> Flips | None:
-            self._first = _Scope(cases, checked, per_kw)
+            self._first = Scope(cases, checked, per_kw)
             return self._first.some_state(self.is_exact, seed)
 
         # Every search starts from one state that holds in all rows.
         self._within_limits = refine(rows, some_state, self._failed_without_addition)[0]
 
     def warm_up(self, bus: int) -> None:
+        """Load the kernels."""
         self._today(bus)
+        if not self.is_exact and self._cases.problem.criteria.max_operations > 0:
+            load_kernels(self._site(self._first, bus, frozenset()))
 
     def rows(self, buses: list[int]) -> list[HostingRow]:
         todays = self._each("today", self._today, buses)
         bests = todays
         if len(self._topology.start_ties) and self._cases.problem.criteria.max_operations > 0:
-            bests = self._each("hosting", lambda job: self._best(*job), list(zip(buses, todays, strict=True)))
+            patience = int(np.clip(SHARED_PATIENCE // len(buses), *OWN_PATIENCE))
+            own_jobs = list(zip(buses, todays, strict=True))
+            bests = self._each("hosting", lambda job: self._best(*job, patience), own_jobs)
             if not self.is_exact:
                 states = [answer.found.state for answer in bests if answer.found]
                 jobs = list(zip(buses, bests, range(len(buses)), strict=True))
@@ -121,51 +88,90 @@ class HostingStudy:
     def _today(self, bus: int) -> Answer:
         if self.start.violations:
             return Answer(None, _worst_of(self.start.violations), self._first.rows)
-        return self._in_all_rows(
-            bus, self._first.rows, lambda _, site: Capacity(site.capacity_kw(frozenset()), frozenset())
-        )
 
-    def _best(self, bus: int, today: Answer) -> Answer:
-        def search(scope: _Scope, site: Site) -> Capacity | None:
-            if (state := self._within_limits) is None:
-                return None
+        def search(_: Scope, site: Site) -> Capacity:
+            return Capacity(site.capacity_kw(frozenset()), frozenset())
+
+        return self._in_all_rows(bus, self._first.rows, frozenset(), search)
+
+    def _best(self, bus: int, today: Answer, patience: int) -> Answer:
+        if (state := self._within_limits) is None:
+            return today
+
+        def search(scope: Scope, site: Site) -> Capacity:
             start = Capacity(site.capacity_kw(state), state)
             if self.is_exact:
                 return best_of_all(site, start, scope.states)
-            return LocalSearch(site, start, np.random.default_rng([self._seed, bus])).run()
+            local = LocalSearch(site, start)
+            found = local.run(self._random(bus), patience)
+            if local.is_cut_short:
+                self.cut_short.add(bus)
+            return found
 
-        return self._in_all_rows(bus, today.rows, search, today)
+        return self._in_all_rows(bus, today.rows, state, search, today)
 
     def _borrow(self, bus: int, own: Answer, place: int, states: list[Flips]) -> Answer:
+        """Try the states of other buses, and the switches that a split site has left alone."""
+        if (start := own.found) is None:
+            return own
         first = max(place - MOST_BORROWED // 2, 0)
         others = list(dict.fromkeys(states[first : first + MOST_BORROWED]))
 
-        def search(_: _Scope, site: Site) -> Capacity | None:
-            return own.found and LocalSearch(site, own.found, np.random.default_rng(0)).from_others(others)
+        def search(scope: Scope, site: Site) -> Capacity:
+            if not site.bare.split:
+                return LocalSearch(site, start).from_others(others)
+            found = LocalSearch(site, start).from_others(list(filter(scope.can_split, others)))
+            if not (is_above := scope.is_above_feeders).any():
+                return found
+            (whole := scope.whole_site()).begin(site.node)
+            exchanges = whole.exchanges(found.state)
+            above = states_after(
+                found.state, exchanges[is_above[exchanges["tie"]] | is_above[exchanges["edge"]]]
+            )
+            above += [state for state in others if not scope.can_split(state)]
+            found = (local := LocalSearch(whole, found)).from_others(above)
+            # With estimates, there is also time for tries in the whole network.
+            return local.run(self._random(bus), OWN_PATIENCE[1]) if whole.room else found
 
-        return self._in_all_rows(bus, own.rows, search, own)
+        return self._in_all_rows(bus, own.rows, start.state, search, own)
 
     def _in_all_rows(
         self,
         bus: int,
         rows: Checked,
-        search: Callable[[_Scope, Site], Capacity | None],
+        start: Flips,
+        search: Callable[[Scope, Site], Capacity],
         known: Answer | None = None,
     ) -> Answer:
+        known_kw = known.found.power_kw if known and known.found else -math.inf
+
         def search_in(checked: Checked) -> tuple[Site, Capacity | None]:
-            scope = self._first if checked == self._first.rows else _Scope(self._cases, checked, self._per_kw)
-            (site := scope.site()).begin(int(self._topology.node_of_bus[bus]))
-            found = search(scope, site)
-            is_no_gain = (
-                found and known and known.found and found.power_kw <= known.found.power_kw * (1 + PRECISION)
-            )
-            return site, None if is_no_gain else found
+            scope = self._first if checked == self._first.rows else Scope(self._cases, checked, self._per_kw)
+            found = search(scope, site := self._site(scope, bus, start))
+            is_gain = found.power_kw > known_kw * (1 + PRECISION)
+            if (
+                is_gain
+                and site.bare.split
+                and not site.holds_whole(found.state, min(found.power_kw, MOST_KW))
+            ):
+                (site := scope.whole_site()).begin(int(self._topology.node_of_bus[bus]))
+                found = search(scope, site)
+            return site, found if found.power_kw > known_kw * (1 + PRECISION) else None
 
         (site, found), rows = refine(rows, search_in, lambda searched: self._failed_with(*searched))
         if found is None:
             assert known is not None
             return known
         return Answer(found, self._limit(site, found, rows), rows)
+
+    def _random(self, bus: int) -> np.random.Generator:
+        return np.random.default_rng([self._seed, bus])
+
+    def _site(self, scope: Scope, bus: int, start: Flips) -> Site:
+        node = int(self._topology.node_of_bus[bus])
+        site = scope.whole_site() if self.is_exact else scope.site_for(node, start)
+        site.begin(node)
+        return site
 
     def _failed_without_addition(self, state: Flips | None) -> Checked:
         if state is None or self._has_all_rows:
@@ -185,7 +191,7 @@ class HostingStudy:
             return None
         too_much_kw, closed = max(found.power_kw, LEAST_KW) * (1 + 5 * PRECISION), self._closed(found.state)
         site.load(too_much_kw)
-        problem, time = site.problem, None
+        problem, time = site.problem.whole, None
         if isinstance(timeline := self._cases, Timeline):
             loads = timeline.loads._replace(factors=np.ascontiguousarray(timeline.factors[:, rows]))
             row = rows[int(site.addition.solve_rows(closed, loads)[VIOLATION].argmax())]
