@@ -9,9 +9,12 @@ from timing import fastest, fastest_in_turn
 
 from feederopt import Study
 from feederopt.problem.problem import build_problem
-from feederopt.problem.scoring import Scorer
+from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS, Scorer
 
-HEADERS = ("Network", "Buses", "feederopt µs", "power-grid-model µs", "Ratio", "pandapower µs", "Ratio")
+HEADERS = (
+    *("Network", "Buses", "feederopt µs", "power-grid-model µs", "Ratio", "Ratio in small batches"),
+    *("pandapower µs", "Ratio"),
+)
 CONFIGURATIONS = 2000
 PANDAPOWER_CONFIGURATIONS = 30
 LOWEST_VOLTAGE_PU = 0.8
@@ -47,7 +50,10 @@ def compare(network):
         output_component_types={"node": ["u_pu"], "line": ["p_from", "p_to"]},
     )
     rivals = [partial(batch, calculation_method=method) for method in peers.AC_METHODS]
-    (own_s, terms), *timed = fastest_in_turn([partial(Scorer(problem).terms, ties), *rivals])
+    scorer, small_batches = Scorer(problem), np.array_split(ties, len(ties) // FEWEST_ROWS_FOR_PAIRS + 1)
+    (own_s, terms), (small_s, _), *timed = fastest_in_turn(
+        [partial(scorer.terms, ties), lambda: list(map(scorer.terms, small_batches)), *rivals]
+    )
     model_s, output = min(timed, key=lambda pair: pair[0])
     model_loss_kw = (output["line"]["p_from"] + output["line"]["p_to"]).sum(axis=1) / 1e3
     np.testing.assert_allclose(terms["loss_kw"], model_loss_kw, rtol=1e-6)
@@ -67,6 +73,6 @@ def compare(network):
     pandapower_us = 1e6 * pandapower_s / PANDAPOWER_CONFIGURATIONS
     return (
         *(network.name, len(network.buses), f"{own_us:.2f}"),
-        *(f"{model_us:.1f}", f"{model_us / own_us:.1f}"),
+        *(f"{model_us:.1f}", f"{model_us / own_us:.1f}", f"{model_s / small_s:.1f}"),
         *(f"{pandapower_us:,.0f}", f"{pandapower_us / own_us:,.0f}"),
     )
