@@ -96,8 +96,10 @@ def test_a_part_with_too_many_loops_leaves_the_others_their_proof():
 
 
 def test_one_ring_that_cannot_meet_a_limit_proves_that_none_can():
-    lowest_pu = feederopt.optimize(rings(1), objective="voltage").after.min_voltage_pu
-    assert bounds.status_of(bounded(rings(30), v_min_pu=lowest_pu + 0.005)) == "infeasible"
+    alone = rings(1)
+    best_pu = max(feederopt.evaluate(alone, [line]).min_voltage_pu for line in alone.lines.id)
+    assert bounds.status_of(bounded(rings(30), v_min_pu=best_pu + 1e-4)) == "infeasible"
+    assert bounds.status_of(bounded(alone, v_min_pu=best_pu - 1e-4)) == "optimal"
 
 
 def test_operations_go_where_they_gain_most():

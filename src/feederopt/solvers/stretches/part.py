@@ -12,7 +12,6 @@ from feederopt.model.network import Floats, Indices
 from feederopt.physics.jit import Records
 from feederopt.problem.criteria import Score, beats
 from feederopt.problem.scoring import Plan
-from feederopt.solvers.exhaustive.counting import log10_radial_configurations
 from feederopt.solvers.exhaustive.enumeration import radial_configurations
 from feederopt.solvers.run import Answer, Item, Run
 from feederopt.solvers.stretches.chains import with_one_switch_a_chain
@@ -90,7 +89,7 @@ class Part:
     def open_share(self) -> float:
         """Of all its configurations, those in the regions that are left, once it has seen each skeleton."""
         log10_sizes = np.log10(1 + self._regions["last"] - self._regions["first"]).sum(axis=1)
-        return float((10 ** (log10_sizes - log10_radial_configurations(self.piece.problem.topology))).sum())
+        return float((10 ** (log10_sizes - self.piece.log10_configurations)).sum())
 
     @property
     def bytes(self) -> int:

@@ -19,6 +19,7 @@ from feederopt.problem import criteria as objectives
 from feederopt.problem.criteria import Criteria, Score
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Scorer, score_at
+from feederopt.solvers.exhaustive.counting import log10_configurations_by_part
 from feederopt.solvers.run import per_thread
 from feederopt.solvers.stretches.chains import Skeletons, find_chains
 from feederopt.solvers.stretches.data import LOAD, Demand, Net, Weights, own_demand, with_demand
@@ -40,6 +41,11 @@ class Piece:
     @cached_property
     def skeletons(self) -> Skeletons:
         return find_chains(self.problem.topology)
+
+    @cached_property
+    def log10_configurations(self) -> float:
+        topology = self.problem.topology
+        return float(log10_configurations_by_part(topology, np.zeros(topology.nodes, np.int64))[0])
 
     def operations(self, ties: Indices) -> float:
         own = self.problem.model.arc["operations"][2 * ties].sum()
@@ -164,7 +170,7 @@ class Cutter:
         demand = self._demand(piece.problem, piece.over_time, level)
         if self._is_undivided:
             return with_demand(whole, demand)
-        model, nodes = piece.problem.model, self._nodes[part]
+        model, nodes, loops = piece.problem.model, self._nodes[part], whole.loops
         supply = self.supplies.get(part) or Supply(np.zeros(0, np.int64), whole.sources)
         arc = whole.arc[_arcs_of(piece.edges)]
         on_trunk = self._division.on_trunk[arc["tail"]]
@@ -173,8 +179,8 @@ class Cutter:
             model.arc["head"],
             np.where(on_trunk, as_source, self._node_number[arc["tail"]]),
         )
-        cuts = self._cuts_in(part, whole.loops.cuts.astype(np.int64))
-        own_cuts = self._node_number[whole.loops.cuts[cuts]].astype(np.uint32)
+        cuts = self._cuts_in(part, loops.cuts.astype(np.int64))
+        own_cuts, among = self._node_number[loops.cuts[cuts]].astype(np.uint32), np.ix_(cuts, cuts)
         constant = whole.operation_cost * piece.problem.criteria.operations_to_close_all
         net = whole._replace(
             node=whole.node[np.r_[nodes, supply.nodes]],
@@ -184,7 +190,7 @@ class Cutter:
             feeder_start=model.feeder_start,
             weights=whole.weights._replace(constant=constant, credit=0.0),
             chains=piece.skeletons.chains,
-            loops=Loops(own_cuts, *(matrix[np.ix_(cuts, cuts)] for matrix in whole.loops[1:])),
+            loops=Loops(own_cuts, loops.impedance[among], loops.conductance[among], loops.stiffness[among]),
             sources=supply.sources,
         )
         unloaded = np.zeros((len(demand.loads), len(supply.nodes)), LOAD)

@@ -58,7 +58,7 @@ def new_scratch(net: Net) -> Scratch:
 @inline
 def first_source(net: Net) -> int:
     """The nodes from here on belong to the trunk, and keep the prices and voltages that they were given."""
-    return len(net.node) - net.sources.shape[1]
+    return int(len(net.node) - net.sources.shape[1])
 
 
 @inline

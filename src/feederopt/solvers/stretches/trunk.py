@@ -58,7 +58,7 @@ def price_trunk(topology: Topology, division: Division, net: Net, ties: Indices)
     sources["slope"] = 0.0
     hangs = division.on_trunk[top]
     columns = np.searchsorted(pairs, (part * topology.nodes + top)[hangs])
-    np.add.at(sources["slope"], (slice(None), columns), slopes[:, hangs])
+    np.add.at(sources["slope"].T, columns, slopes[:, hangs].T)
     parts, firsts = np.unique(owner, return_index=True)
     spans = zip(parts.tolist(), firsts, [*firsts[1:], len(pairs)], strict=True)
     supplies = {own: Supply(node[first:end], sources[:, first:end].copy()) for own, first, end in spans}
