@@ -3,17 +3,13 @@
 import argparse
 import csv
 import json
-import os
 import statistics
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 from timing import print_table
+from whole_runs import HERE, command, python
 
-HERE = Path(__file__).parents[1]
 OUTAGE_DATA = {"assumed_failure_rate": 0.05, "assumed_repair_h": 4, "assumed_customers_per_kw": 0.5}
 PROTECTED = {"objective": "saidi", "reliability": "protection", **OUTAGE_DATA}
 # Each voltage limit is a little above the lowest voltage of the best state without it.
@@ -28,25 +24,6 @@ network, study = feederopt.read(sys.argv[1]), feederopt.Study(**json.loads(sys.a
 runs = [feederopt.optimize(network, study, seed=seed) for seed in range(int(sys.argv[3]))]
 print(json.dumps([(run.seconds, run.after.objective_value if run.after.feasible else 1e300) for run in runs]))
 """
-
-
-def python(checkout, *arguments, cache=None):
-    """Seconds, peak megabytes (on Linux) and standard output."""
-    environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
-    if cache:  # and no other folder, so that a first run finds no kernel
-        environment |= {"NUMBA_CACHE_DIR": cache, "NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator"}
-    start, command = time.perf_counter(), [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(
-        command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    ) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, f"{arguments} failed"
-    return time.perf_counter() - start, usage.ru_maxrss / 1024, output
-
-
-def command(checkout, *arguments, cache=None):
-    return python(checkout, "-m", "feederopt", *arguments, cache=cache)
 
 
 def first_runs(checkouts, networks, scratch):

@@ -59,6 +59,9 @@ def why_wheel_is_unused() -> str | None:
 
 
 def rehearse(use: Use) -> None:
+    from feederopt.physics.jit import address_of
+    from feederopt.physics.split.coupling import example_call
+    from feederopt.problem.problem import build_problem
     from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS
 
     network = read(use.case)
@@ -88,6 +91,8 @@ def rehearse(use: Use) -> None:
     evaluate(network, study=replace(study, max_customers=1.0, assumed_customers_per_kw=1.0))
     contingency(network, study=study, threads=1)
     _rehearse_hosting(network, study)
+    kernel, arguments = example_call(build_problem(network, study).model)  # no case is large enough to split
+    address_of(kernel, *arguments)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")
     optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)

@@ -13,6 +13,7 @@ from feederopt.model.rows import OutageRow
 from feederopt.operations.restoration import Restored, Restorer
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.rebuilding import rebuilt_on
+from feederopt.problem.splitting import split
 from feederopt.solvers.run import Run, per_thread
 
 
@@ -54,7 +55,9 @@ class Outages:
         is_candidate = ~network.lines_opened_by(~network.switches.closed | (network.switches.kind == "bus"))
         is_candidate &= ~network.lines.internal
         self.lines = [line for line in problem.topology.line.tolist() if line >= 0 and is_candidate[line]]
-        self._restorer, self._back_feeds = per_thread(lambda: Restorer(problem)), BackFeeds(network)
+        self._back_feeds, self._stand_in = BackFeeds(network), split(problem, problem.topology.start_ties)
+        self._restorer = per_thread(lambda: Restorer(problem))
+        self._quick_restorer = per_thread(lambda: Restorer(self._stand_in))
 
     def restored(self, line: int) -> Outage:
         problem, network = self._problem, self._problem.topology.network
@@ -63,13 +66,20 @@ class Outages:
         out = network.failing_together(out)
         removed = _edges_of(problem, out)
         if not problem.topology.redundant[removed].any():
-            return _restoration(problem, self._restorer().restore(removed), line, out)
+            return _restoration(problem, self._restore(removed), line, out)
         # Network protectors open before a meshed low-voltage grid can feed what is left of the feeder.
         protected = network.failing_together(self._back_feeds.transformers(network.closed_lines & ~out))
         # Without these lines a fixed loop is another topology.
         without = rebuilt_on(problem, network.taken_out(protected if protected.any() else out))
         found = Restorer(without).restore(_edges_of(without, out & protected.any()))
         return _restoration(without, found, line, out | protected)
+
+    def _restore(self, removed: Indices) -> Restored:
+        if not (parts := self._stand_in.split) or parts.graph.in_grid[removed].any():
+            return self._restorer().restore(removed)
+        if (quick := self._quick_restorer().restore(removed)).is_final:
+            return quick
+        return min(self._restorer().restore(removed), quick, key=lambda found: found.rank)
 
 
 def _edges_of(problem: SwitchingProblem, lines: Flags) -> Indices:

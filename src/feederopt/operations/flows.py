@@ -4,65 +4,85 @@ import math
 
 import numpy as np
 
-from feederopt.model.network import Floats
+from feederopt.model.network import Floats, Indices
 from feederopt.model.rows import FlowFigures
-from feederopt.physics.arrays import BASE_KVA
 from feederopt.physics.interface import ARC_STATE, PhaseState, State, new_flow_solver
+from feederopt.physics.jit import Record
 from feederopt.solvers.live_state import LiveState
 
 # What is kept of each feeder.
 _VIOLATION, _LOSS_KW, _LOWEST_PU, _LOADING = range(4)
+_ARC_BYTES = np.dtype((np.void, ARC_STATE.itemsize))  # NumPy picks these far sooner than records
 
 
 class Flows:
-    """They hold for the state as it was at the last `solved`. One for each thread."""
+    """They hold for the state as it was at the last `solved` or `measured`. One for each thread.
+
+    They are those of the whole problem, also where the state is that of a split one.
+    """
 
     def __init__(self, state: LiveState) -> None:
-        problem, network = state.problem, state.problem.topology.network
+        problem, network = state.problem.whole, state.problem.topology.network
         self.state, self._problem, self._solver = state, problem, new_flow_solver(problem.model)
         self.arcs = np.zeros(len(problem.model.arc), ARC_STATE)
         self.phases: PhaseState | None = None
         self._figures = np.zeros((4, len(problem.model.feeder_start) - 1))
-        self._is_our_arc = np.repeat(~np.r_[network.lines.internal, False][problem.topology.line], 2)
+        self._solved_arcs: dict[int, Indices] = {}
+        self._without_arcs: set[int] = set()
         self._lowest_set_pu = network.buses.v_set_pu[network.is_ideal_source].min(initial=math.inf)
+        self._whole_feeder = list(range(self._figures.shape[1]))
+        if split := state.problem.split:
+            tops = split.graph.exits.root_exits[split.graph.exits.feeder_start[split.graph.top_feeders]]
+            self._whole_feeder = problem.model.arc["feeder"][tops].tolist()
 
     def solved(self) -> "Flows":
-        while self.state.switched_feeders:
-            feeder = self.state.switched_feeders.pop()
+        for feeder in self._switched() | self._without_arcs:
             flow = self._solver.of_feeder(self.state.closed, feeder)
-            self._figures[:, feeder] = self._of(flow)
-            self.arcs[flow.solved], self.phases = flow.arcs[flow.solved], flow.phases
+            self._figures[:, feeder], self._solved_arcs[feeder] = self._of(flow.terms), flow.solved
+            self.arcs.view(_ARC_BYTES).put(flow.solved, flow.arcs.view(_ARC_BYTES).take(flow.solved))
+            self.phases = flow.phases
+        self._without_arcs.clear()
         return self
+
+    def measured(self) -> "Flows":
+        """Quicker, but it leaves `arcs` and `phases` as they were."""
+        for feeder in self._switched():
+            self._figures[:, feeder] = self._of(self._solver.terms_of_feeder(self.state.closed, feeder))
+            self._without_arcs.add(feeder)
+        return self
+
+    def _switched(self) -> set[int]:
+        feeders = {self._whole_feeder[own] for own in self.state.switched_feeders}
+        self.state.switched_feeders.clear()
+        return feeders
+
+    @property
+    def violation(self) -> float:
+        return float(self._figures[_VIOLATION].sum())
 
     @property
     def converged(self) -> bool:
-        return bool(self._figures[_VIOLATION].max(initial=0.0) < math.inf)
+        return self.violation < math.inf
 
-    @property
-    def violating_feeders(self) -> list[int]:
-        return list(np.flatnonzero(self._figures[_VIOLATION]).tolist())
+    def arcs_of_violating_feeders(self) -> Indices:
+        feeders = np.flatnonzero(self._figures[_VIOLATION]).tolist()
+        return np.concatenate([np.zeros(0, np.int64), *(self._solved_arcs[feeder] for feeder in feeders)])
 
     def figures(self) -> FlowFigures:
         return self._of_network(self._figures)
 
     def with_loop(self, tie: int) -> tuple[State, FlowFigures]:
-        """With a tie closed too: the state of its feeders, and the figures of the network."""
+        """With a tie closed too: the state of its feeders, and the figures of the network. Not if split."""
         feeders = self.state.feeders_at([tie])
         looped = self._solver.with_loop(self.state.closed, self.state.tree, tie, feeders)
         others = np.delete(self._figures, feeders, 1)
-        return looped, self._of_network(np.column_stack([others, self._of(looped)]))
+        return looped, self._of_network(np.column_stack([others, self._of(looped.terms)]))
 
-    def _of(self, state: State) -> tuple[float, float, float, float]:
-        if not state.converged:
+    def _of(self, terms: Record) -> tuple[float, float, float, float]:
+        """Of the state that was solved last."""
+        if terms["violation"] == math.inf:
             return math.inf, 0.0, 0.0, 0.0
-        arcs = state.arcs[state.solved]
-        if state.phases:
-            loss_kw, voltages_pu = state.terms["loss_kw"], state.phases.limited_pu
-        else:
-            loss_kw = arcs["power"].real[self._is_our_arc[state.solved]].sum() * BASE_KVA
-            voltages_pu = np.abs(arcs["phasor"][self._problem.topology.arc_ends_at_bus[state.solved]])
-        lowest_pu = voltages_pu[voltages_pu > 0].min(initial=math.inf)
-        return state.terms["violation"], loss_kw, lowest_pu, arcs["loading"].max(initial=0.0)
+        return terms["violation"], terms["loss_kw"], self._solver.lowest_voltage_pu(), terms["loading"]
 
     def _of_network(self, figures: Floats) -> FlowFigures:
         if figures[_VIOLATION].max(initial=0.0) == math.inf:

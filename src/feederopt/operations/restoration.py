@@ -17,6 +17,7 @@ from feederopt.model.graph import components
 from feederopt.model.hazards import Hazard
 from feederopt.model.network import Indices
 from feederopt.model.rows import FlowFigures
+from feederopt.operations.every_state import radial_states
 from feederopt.operations.flows import Flows
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import ROOT
@@ -24,8 +25,9 @@ from feederopt.problem.hazards import Hazards
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.live_state import Flips, LiveState
 
-# Up to this many switches every state is tried.
+# Up to this many switches every state is tried, as far as the work allows.
 EVERY_STATE_SWITCHES = 17
+FIRST_BATCH = 8
 BEAM = 4
 MOST_WORK = 6_000_000  # nodes solved for one outage: a fifth of a second
 WORK_PER_STATE = 500  # what Python takes, in nodes
@@ -41,6 +43,8 @@ class Restored(NamedTuple):
     proven: bool
     figures: FlowFigures
     hazards: list[Hazard]  # of the restored state, if it takes any switching
+    rank: tuple[bool, bool, float, int]  # the lower, the better
+    is_final: bool  # on a split problem: the whole one would not do better, and agrees about the limits
 
 
 class _Tried(NamedTuple):
@@ -60,21 +64,28 @@ class _Tried(NamedTuple):
 
 
 class Restorer:
-    """One for each thread. The given state must be radial."""
+    """One for each thread. The given state must be radial. A split problem takes no outage in a grid."""
 
     def __init__(self, problem: SwitchingProblem) -> None:
         topology = problem.topology
         self._problem, self._ends, self._usable = problem, topology.ends, topology.operable.copy()
         self._state, self._is_bus = LiveState(problem), problem.model.node["vn_kv"] > 0
         self._state.need(self._is_bus)
-        self._flows, self._hazards = Flows(self._state), Hazards(topology)
-        self._demand_kw, self._switches = 1e3 * problem.model.node["demand_mw"], int(self._usable.sum())
+        self._flows, self._hazards = Flows(self._state), Hazards(problem.whole.topology)
+        self._demand_kw = 1e3 * problem.model.node["demand_mw"]
+        self._switches = int(problem.whole.topology.operable.sum())
+        # A split problem has no moves that only unload a transformer, or that switch in a grid.
+        self._sees_all = not problem.split or (
+            len(problem.split.graph.busbar_nodes) == 1
+            and topology.start_closed[problem.split.graph.in_grid].all()
+        )
         edges = np.repeat(np.arange(len(self._ends)), 2)
         by_node = csr_array(
             (np.ones(len(edges), bool), (self._ends.ravel(), edges)), (topology.nodes, len(self._ends))
         )
         self._first_edge, self._edges = by_node.indptr.astype(np.int64), by_node.indices.astype(np.int64)
         self._interrupted, self._baseline, self._work = np.zeros(0, np.int64), math.inf, 0
+        self._lost_kw = 0.0  # which no switching can reach
 
     def edges_at(self, nodes: Indices) -> Indices:
         first, counts = self._first_edge[nodes], self._first_edge[nodes + 1] - self._first_edge[nodes]
@@ -89,16 +100,31 @@ class Restorer:
             closing, opening = (
                 [edge for edge in best.edges if self._state.closed[edge] == now] for now in (False, True)
             )
+            if is_unsure := bool(self._problem.split and best.violates and best.flips):
+                self._baseline = self._flows.measured().violation
             with self._switched(best.flips):
-                dark, figures = self._dark(), self._flows.solved().figures()
                 hazards = self._hazards_now() if best.flips else []
+                dark, flows = self._dark(), self._flows.measured()
+            is_confirmed = (flows.violation > 0) == best.violates and not (
+                is_unsure and self._worsens(flows.violation) != best.worsens
+            )
+            is_complete = not best.violates and best.dark_kw <= self._lost_kw
             return Restored(
-                closing, opening, self._interrupted, dark, not best.violates, proven, figures, hazards
+                closing,
+                opening,
+                self._interrupted,
+                dark,
+                within_limits=not best.violates,
+                proven=proven,
+                figures=flows.figures(),
+                hazards=hazards,
+                rank=best[:4] if is_confirmed else (True, True, math.inf, 0),
+                is_final=is_confirmed and (is_complete or self._sees_all),
             )
 
     def _hazards_now(self) -> list[Hazard]:
         state, flows = self._state, self._flows
-        if not (self._hazards.are_possible and flows.converged):
+        if not (self._hazards.are_possible and flows.solved().converged):
             return []
         # The arcs of what is dark still hold their last flow.
         is_live = state.closed & state.is_live(self._ends[:, 0])
@@ -126,17 +152,21 @@ class Restorer:
 
     def _search(self, is_small: bool) -> tuple[_Tried, bool]:
         """The best that is found, and whether nothing is better."""
-        self._baseline = math.inf
+        self._baseline, self._lost_kw = math.inf, 0.0
         (nothing,) = self._try([frozenset()])
         self._baseline = nothing.violation
         if not nothing.violates and nothing.dark_kw == 0:
             return nothing, True
         pick_ups = list(self._pick_ups(frozenset()))
         best = min([nothing, *self._try(pick_ups)])
-        lost_kw = self._beyond_reach_kw() if pick_ups and best.dark_kw else best.dark_kw
-        if not best.violates and best.dark_kw <= lost_kw and best.operations <= 1:
+        self._lost_kw = self._beyond_reach_kw() if pick_ups and best.dark_kw else best.dark_kw
+        if not best.violates and best.dark_kw <= self._lost_kw and best.operations <= 1:
             return best, True
-        return min(best, self._best_of_all() if is_small else self._beam_search(nothing, lost_kw)), is_small
+        if is_small:
+            best, is_proven = self._best_of_all(best)
+            if is_proven:
+                return best, True
+        return min(best, self._beam_search(nothing)), False
 
     def _beyond_reach_kw(self) -> float:
         nodes, edges = self._interrupted, self.edges_at(self._interrupted)
@@ -160,7 +190,7 @@ class Restorer:
         return [
             _Tried(
                 violation > 0,
-                violation > self._baseline + LIMIT_TOLERANCE or violation == math.inf,
+                self._worsens(violation),
                 dark,
                 sum(int(problem.topology.switch_count[edge]) for edge in flips),
                 violation,
@@ -171,19 +201,33 @@ class Restorer:
             if not math.isnan(dark)
         ]
 
-    def _best_of_all(self) -> _Tried:
-        edges = np.flatnonzero(self._usable)
-        flips = (np.arange(2 ** len(edges))[:, None] >> np.arange(len(edges))) & 1 > 0
-        starts = np.r_[0, np.cumsum(flips.sum(axis=1))]
-        picked_up_mw = self._state.weigh_joined(edges[np.nonzero(flips)[1]], starts, False).picked_up_mw
-        return min(self._try([frozenset(edges[row].tolist()) for row in flips[~np.isnan(picked_up_mw)]]))
+    def _worsens(self, violation: float) -> bool:
+        return violation > self._baseline + LIMIT_TOLERANCE or violation == math.inf
 
-    def _beam_search(self, start: _Tried, lost_kw: float) -> _Tried:
+    def _best_of_all(self, best: _Tried) -> tuple[_Tried, bool]:
+        """The most load and the fewest operations first, until one holds. False if the work ran out."""
+        state, self._work = self._state, 0
+        edges, flips, dark_kw = radial_states(
+            self._ends, state.closed, self._usable, state.entries.needed, self._demand_kw
+        )
+        operations = flips @ self._problem.topology.switch_count[edges]
+        order, count = np.lexsort((operations, dark_kw)), FIRST_BATCH
+        while len(order):
+            next_best = (dark_kw[order[0]], operations[order[0]])
+            if not best.violates and (best.dark_kw, best.operations) < next_best:
+                break
+            if self._work > MOST_WORK:
+                return best, False
+            best = min([best, *self._try([frozenset(edges[row].tolist()) for row in flips[order[:count]]])])
+            order, count = order[count:], 2 * count
+        return best, True
+
+    def _beam_search(self, start: _Tried) -> _Tried:
         """By rising operations: pick up what is dark, and relieve or shed what then breaks a limit."""
         levels, seen, best = defaultdict(list, {0: [start]}), {start.flips}, start
         scale_kw, self._work = start.dark_kw or 1.0, 0
         for level in range(MOST_LEVELS):
-            if not best.violates and best.dark_kw <= lost_kw and best.operations <= level + 1:
+            if not best.violates and best.dark_kw <= self._lost_kw and best.operations <= level + 1:
                 break
             # Some that are nearest to the limits, some that supply the most, and some in between.
             beam = {
@@ -239,14 +283,19 @@ class Restorer:
         model, state, flows = self._problem.model, self._state, self._flows.solved()
         if not flows.converged:
             return set(self._interrupted[state.is_live(self._interrupted)].tolist())
-        nodes = state.nodes_on(flows.violating_feeders)
-        into = state.entries.tree.arc[nodes]
-        voltage, limits = np.abs(flows.arcs["phasor"][into]), model.node[nodes]
+        into = flows.arcs_of_violating_feeders()
+        nodes = model.arc["head"][into]
+        is_outwards = (state.entries.tree.arc[nodes] == into) & (state.entries.tree.parent[nodes] != nodes)
+        nodes, into = nodes[is_outwards], into[is_outwards]
+        voltage, low_pu, high_pu = (
+            np.abs(flows.arcs["phasor"][into]),
+            model.node["v_min"],
+            model.node["v_max"],
+        )
         strained = set(nodes[flows.arcs["loading"][into] > model.arc["max_loading"][into]].tolist())
         on_the_way = {ROOT}
-        for node in nodes[
-            (voltage > 0) & ((voltage < limits["v_min"]) | (voltage > limits["v_max"]))
-        ].tolist():
+        is_outside = (voltage > 0) & ((voltage < low_pu[nodes]) | (voltage > high_pu[nodes]))
+        for node in nodes[is_outside].tolist():
             while node not in on_the_way:
                 on_the_way.add(node)
                 node = state.tree.parent[node]

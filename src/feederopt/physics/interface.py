@@ -171,6 +171,12 @@ class FlowSolver(Protocol):
 
     def of_feeder(self, closed: Flags, feeder: int) -> State: ...
 
+    def terms_of_feeder(self, closed: Flags, feeder: int) -> Record:
+        """Quicker, since it builds no state."""
+
+    def lowest_voltage_pu(self) -> float:
+        """Of the buses that were solved last; infinite if there were none."""
+
     def with_loop(self, closed: Flags, tree: RootedTree, tie: int, feeders: Sequence[int]) -> State:
         """The state of the feeders that a tie joins, once it is closed too. No control has moved yet."""
 

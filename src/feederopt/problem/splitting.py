@@ -8,37 +8,47 @@ from feederopt.model.feeding import feeders_of, trace_feeding
 from feederopt.model.network import Flags, Indices
 from feederopt.physics.jit import has_hooks
 from feederopt.physics.split.graph import NONE, SplitGraph, split_graph
-from feederopt.physics.split.interface import Split, split_model
+from feederopt.physics.split.interface import Split, grid_tangents, split_model
 from feederopt.physics.topology import ROOT, Topology
 from feederopt.problem.criteria import UNBALANCE, counts_outages
 from feederopt.problem.problem import SwitchingProblem
 
 # A smaller network is solved whole in a few microseconds.
-FEWEST_NODES = 600
+FEWEST_NODES, NODES_PER_CUT = 600, 10
 # A move solves two feeders twice each, and so must save this many times their nodes.
 FEEDERS_PER_MOVE = 4
 LEAST_SPEED_UP = 1.5
 
 
-def split(problem: SwitchingProblem, ties: Indices, always: bool = False) -> SwitchingProblem:
+def split(
+    problem: SwitchingProblem, ties: Indices, may_err: bool = False, always: bool = False
+) -> SwitchingProblem:
     """Exact with these edges open, and very near elsewhere. The same problem where that does not pay or fit.
 
+    `may_err` is for a search whose answer is verified: it allows a stand-in that does not know its error.
     `always` splits also where it does not pay.
     """
-    topology, model = problem.topology, problem.model
-    if problem.split or not _can_split(problem) or not (always or topology.nodes >= FEWEST_NODES):
+    graph = graph_to_split(problem, ties, may_err, always)
+    if not (graph and (found := split_model(problem.model, graph))):
         return problem
+    model, parts = found[0], Split(graph, found[1])
+    if may_err:
+        parts = parts._replace(tangents=grid_tangents(model, parts))
+    return replace(problem, topology=graph.topology, model=model, split=parts, stands_for=problem)
+
+
+def graph_to_split(
+    problem: SwitchingProblem, ties: Indices, may_err: bool, always: bool = False
+) -> SplitGraph | None:
+    """It takes no power flow."""
+    topology = problem.topology
+    is_large = topology.nodes + NODES_PER_CUT * len(topology.cuts) >= FEWEST_NODES
+    if problem.split or not _can_split(problem) or not (always or is_large):
+        return None
     if not (is_above := _above_feeders(topology)).any():
-        return problem
-    graph = split_graph(topology, model.arc, topology.closed_without(ties), is_above)
-    if not (always or _pays(graph)) or _outages_cross_feeders(problem, graph):
-        return problem
-    if not (found := split_model(model, graph)):
-        return problem
-    own_model, busbars = found
-    return replace(
-        problem, topology=graph.topology, model=own_model, split=Split(graph, busbars), stands_for=problem
-    )
+        return None
+    graph = split_graph(topology, problem.model.arc, topology.closed_without(ties), is_above)
+    return graph if (always or _pays(graph, may_err)) and not _outages_cross_feeders(problem, graph) else None
 
 
 def _can_split(problem: SwitchingProblem) -> bool:
@@ -58,15 +68,14 @@ def _above_feeders(topology: Topology) -> Flags:
     return is_above
 
 
-def _pays(graph: SplitGraph) -> bool:
+def _pays(graph: SplitGraph, has_quick_grids: bool) -> bool:
     """By the nodes that are solved for a move at a typical node."""
     grid, own = graph.feeders["grid"], graph.feeder_of_node[1:]
     size = np.bincount(own, minlength=len(grid))
-    with_grid = np.where(grid == NONE, np.arange(len(grid)), grid)
-    whole = np.bincount(with_grid, size)[with_grid]
+    whole = np.bincount(graph.top_feeders, size)[graph.top_feeders]
     if graph.whole.network.wiring:  # its power flow takes all grids at once
         whole[:] = len(own)
-    parts = np.where(grid == NONE, size, FEEDERS_PER_MOVE * size + size[grid])
+    parts = np.where(grid == NONE, size, FEEDERS_PER_MOVE * size + (0 if has_quick_grids else size[grid]))
     moving = own[~graph.is_above[1:]]
     return bool(whole[moving].sum() > LEAST_SPEED_UP * parts[moving].sum())
 

@@ -307,9 +307,3 @@ def total_up(criteria: Criteria, entries: Entries, operations: float) -> None:
     entries.sums[WHOLE] = entries.sums[ALL_FEEDERS]
     entries.sums[WHOLE].operations = operations
     judge(criteria, entries.sums[WHOLE])
-
-
-@kernel
-def measure_all(model: Model, flow: Workspace, closed: Flags, terms: Record) -> None:
-    """Of all that is live, in one power flow."""
-    measure(model, flow, closed, lay_out(model, flow, closed, 0, len(model.feeder_start) - 1), terms)

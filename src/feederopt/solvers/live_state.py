@@ -13,12 +13,13 @@ from feederopt.model.graph import RootedTree
 from feederopt.model.network import Flags, Indices
 from feederopt.physics.interface import Workspace, new_workspace
 from feederopt.physics.jit import Record
+from feederopt.physics.measuring import measure_feeders
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import ROOT
 from feederopt.problem.criteria import Score, finish_terms
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import as_score
-from feederopt.solvers.feeder_sums import WHOLE, Task, Weighed, measure_all, new_entries, work_on
+from feederopt.solvers.feeder_sums import WHOLE, Task, Weighed, new_entries, work_on
 
 Flips = frozenset[int]
 
@@ -133,7 +134,8 @@ class LiveState:
         return weighed
 
     def _settle(self, terms: Record, closed: Flags, is_judged: bool) -> None:
-        measure_all(self.problem.whole.model, self._whole_flow, closed, terms)
+        model = self.problem.whole.model
+        measure_feeders(model, self._whole_flow, closed, 0, len(model.feeder_start) - 1, terms)
         if is_judged:
             finish_terms(self.problem.criteria, terms)
 

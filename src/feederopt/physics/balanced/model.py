@@ -1,6 +1,7 @@
 """What the balanced kernels know of a network."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -144,16 +145,13 @@ def arcs_down_to(tree: RootedTree, arc: Records, one: int, other: int) -> tuple[
 
 
 def admittance_of(loops: list[tuple[list[int], list[int]]], arc: Records) -> NDArray[np.complex128]:
-    entries = [
-        (sign, loop, own)
-        for loop, sides in enumerate(loops)
-        for sign, side in zip((1.0, -1.0), sides, strict=True)
-        for own in side
-    ]
-    signs, rows, arcs = zip(*entries, strict=True)
-    on_loops, columns = np.unique(arcs, return_inverse=True)
-    incidence = np.zeros((len(loops), len(on_loops)))
-    incidence[rows, columns] = signs
+    sides = [side for loop in loops for side in loop]
+    arcs = np.fromiter(chain.from_iterable(sides), np.int64)
+    loop, side = np.divmod(np.repeat(np.arange(len(sides)), list(map(len, sides))), 2)
+    # By edge, since the loops may have been traced in trees that run through it in opposite directions.
+    first, columns = np.unique(arcs >> 1, return_index=True, return_inverse=True)[1:]
+    incidence, on_loops = np.zeros((len(loops), len(first))), arcs[first]
+    incidence[loop, columns] = np.where(side == arcs & 1, 1.0, -1.0)
     impedance = (incidence * (arc["r"][on_loops] + 1j * arc["x"][on_loops])) @ incidence.T
     # A loop of couplers has no impedance and takes any flow: the pseudo-inverse gives it none.
     return np.ascontiguousarray(np.linalg.pinv(impedance, rcond=1e-13), complex)

@@ -12,6 +12,7 @@ from feederopt.physics.balanced.newton import with_newton
 from feederopt.physics.balanced.rows import solve_balanced_rows
 from feederopt.physics.balanced.split import solve_feeder, solve_grid, split_balanced
 from feederopt.physics.balanced.state import BalancedSolver
+from feederopt.physics.balanced.tangent import balanced_tangents
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.interface import (
     BOUND,
@@ -27,7 +28,7 @@ from feederopt.physics.interface import (
     with_points,
 )
 from feederopt.physics.load_rows import LoadRows
-from feederopt.physics.split.interface import SOLVE_FEEDER, SOLVE_GRID, split_model
+from feederopt.physics.split.interface import SOLVE_FEEDER, SOLVE_GRID, grid_tangents, split_model
 from feederopt.physics.topology import Topology
 
 new_addition.register(BalancedModel, BalancedAddition)
@@ -35,6 +36,7 @@ new_workspace.register(BalancedModel, new_flow)
 new_flow_solver.register(BalancedModel, BalancedSolver)
 solve_rows.register(BalancedModel, solve_balanced_rows)
 split_model.register(BalancedModel, split_balanced)
+grid_tangents.register(BalancedModel, balanced_tangents)
 SOLVE_FEEDER.register(BalancedModel, solve_feeder)
 SOLVE_GRID.register(BalancedModel, solve_grid)
 MEASURE.register(BalancedModel, measure_layout)

@@ -10,6 +10,7 @@ from feederopt.physics.balanced.measure import end_powers, measure_flow, squared
 from feederopt.physics.balanced.model import NO_POINTS, BalancedModel
 from feederopt.physics.balanced.state import BalancedSolver
 from feederopt.physics.balanced.sweep import solve
+from feederopt.physics.balanced.tangent import follow_tangents
 from feederopt.physics.jit import Record, Records, inline, inner
 from feederopt.physics.split.graph import NONE, SplitGraph
 from feederopt.physics.split.interface import BUSBAR, NO_EXCESS, Coupling
@@ -17,16 +18,19 @@ from feederopt.physics.split.interface import BUSBAR, NO_EXCESS, Coupling
 
 def split_balanced(model: BalancedModel, graph: SplitGraph) -> tuple[BalancedModel, Records] | None:
     """The heads are referred to the busbars' voltages at the last point, which guides the estimates."""
+    if model.holder["voltage2"][~graph.is_above].any():
+        return None  # its reactive power answers to the busbar so steeply that no slope holds for long
     nodes_by_point = model.points.node if model.points else [model.node]
     busbars, whole = np.zeros((len(nodes_by_point), len(graph.busbar_nodes)), BUSBAR), graph.whole
     edges = graph.topology.start_tree.edge
+    hung, arc = graph.feeders[graph.feeders["busbar"] != NONE], graph.arc.copy()
     into = [whole.arc_into(node, edges[node]) for node in graph.busbar_nodes.tolist()]
     for own, node in zip(busbars, nodes_by_point, strict=True):
         solver = BalancedSolver(model._replace(node=node, all_points=NO_POINTS))
         if not (state := solver.radial(graph.topology.start_closed)).converged:
             return None
         own["node"], own["voltage"][:, 0] = graph.busbar_nodes, np.abs(state.arcs["phasor"][into])
-    hung, arc = graph.feeders[graph.feeders["busbar"] != NONE], graph.arc.copy()
+        np.add.at(own["drawn"][:, 0], hung["busbar"], state.arcs["power"][hung["head"] ^ 1])
     voltage, outwards = busbars["voltage"][-1, hung["busbar"], 0].real, hung["head"]
     arc["gain"][outwards] *= voltage
     for name, power in (("gain", -1), ("shunt_power", 2), ("per_current2", -2)):
@@ -70,6 +74,9 @@ def solve_grid(
     point: int,
     reading: Record,
 ) -> bool:
+    if len(coupling.tangents):
+        follow_tangents(coupling, grid, point, reading)
+        return True
     nodes = model.all_points.node[point] if len(model.all_points.weight) else model.node
     own = coupling.feeders[grid]
     for position in range(1, count):

@@ -15,8 +15,9 @@ from feederopt.physics.balanced.model import BalancedModel, admittance_of, arcs_
 from feederopt.physics.balanced.newton import with_newton
 from feederopt.physics.balanced.sweep import find_phasors
 from feederopt.physics.interface import ARC_STATE, State
-from feederopt.physics.jit import Records, kernel
+from feederopt.physics.jit import Record, Records, kernel
 from feederopt.physics.layout import lay_out
+from feederopt.physics.measuring import measure_feeders
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import ROOT
 
@@ -36,7 +37,8 @@ class BalancedSolver:
             next_exit=model.next_exit.copy(),
             cuts=np.r_[model.cuts, np.zeros((1, 2), np.uint32)],
         )
-        self.flow = new_flow(self._spare)
+        self.flow, self._count = new_flow(self._spare), 0
+        self._fixed_loops: list[tuple[list[int], list[int]]] = []
 
     @cached_property
     def _arcs(self) -> Records:
@@ -49,6 +51,21 @@ class BalancedSolver:
     def of_feeder(self, closed: Flags, feeder: int) -> State:
         return self._solve(self._model, closed, self._arcs, feeder, feeder + 1)
 
+    def terms_of_feeder(self, closed: Flags, feeder: int) -> Record:
+        terms = np.zeros(1, TERMS)[0]
+        self._count = measure_feeders(self._model, self.flow, closed, feeder, feeder + 1, terms)
+        return terms
+
+    def lowest_voltage_pu(self) -> float:
+        is_bus = self._is_bus.take(self.flow.node[1 : self._count])
+        return math.sqrt(
+            np.where(is_bus, self.flow.voltage2[1 : self._count], math.inf).min(initial=math.inf)
+        )
+
+    @cached_property
+    def _is_bus(self) -> Flags:
+        return np.asarray(self._spare.node["vn_kv"] > 0)
+
     def with_loop(self, closed: Flags, tree: RootedTree, tie: int, feeders: Sequence[int]) -> State:
         model, spare = self._spare, len(self._model.node)
         arc = 2 * tie + int(model.arc["head"][2 * tie] == ROOT)
@@ -57,7 +74,11 @@ class BalancedSolver:
             [model.root_exits[slice(*model.feeder_start[own : own + 2])] for own in feeders]
         )
         exits = exits[exits != arc ^ 1]
-        loops = [arcs_down_to(tree, model.arc, *ends) for ends in [*self._model.cuts.tolist(), (tail, head)]]
+        if not self._fixed_loops:
+            self._fixed_loops = [
+                arcs_down_to(tree, self._model.arc, *cut) for cut in self._model.cuts.tolist()
+            ]
+        loops = [*self._fixed_loops, arcs_down_to(tree, model.arc, tail, head)]
         loops[-1][0].append(arc)
         before = arc ^ 1
         while model.next_exit[before] != arc ^ 1:
@@ -91,7 +112,7 @@ class BalancedSolver:
         self, model: BalancedModel, closed: Flags, arcs: Records, first_feeder: int, end_feeder: int
     ) -> State:
         terms = np.zeros(1, TERMS)
-        count = _solve_state(model, self.flow, closed, first_feeder, end_feeder, terms, arcs)
+        self._count = count = _solve_state(model, self.flow, closed, first_feeder, end_feeder, terms, arcs)
         outwards = self.flow.arc[1:count].astype(np.int64)
         state = State(terms[0], arcs, np.concatenate([outwards, outwards ^ 1]))
         return state.with_stepping(self.flow.stepping)

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from feederopt.model.network import Flags
-from feederopt.physics.interface import Model, Workspace, measure
-from feederopt.physics.jit import Record, address_of, inline, kernel
+from feederopt.physics.interface import Model, Workspace, measure, new_workspace
+from feederopt.physics.jit import Call, Record, address_of, inline, kernel
 from feederopt.physics.measures import run_measures
 from feederopt.physics.reliability.indices import measure_reliability
 from feederopt.physics.split.graph import FEEDER, NONE
@@ -18,6 +18,7 @@ from feederopt.physics.split.interface import (
     BUSBAR,
     MOST_CONDUCTORS,
     NO_EXCESS,
+    NO_TANGENTS,
     READING,
     Coupling,
     Split,
@@ -40,6 +41,7 @@ def new_coupling(model: Model, flow: Workspace, split: Split | None) -> Coupling
     feeders = split.graph.feeders if split else np.zeros(0, FEEDER)
     busbars = split.busbars.copy() if split else np.zeros((0, 0), BUSBAR)
     hung = np.argsort(feeders["busbar"], kind="stable")[np.count_nonzero(feeders["busbar"] == NONE) :]
+    tangents = split.tangents if split else NO_TANGENTS
     points, copied = model.points, slice(None if split else 0)
     coupling = Coupling(
         feeders=feeders,
@@ -51,12 +53,23 @@ def new_coupling(model: Model, flow: Workspace, split: Split | None) -> Coupling
         readings=np.zeros((len(feeders), len(busbars), 2), READING),
         node=model.node[copied].copy(),
         arc=model.arc[copied].copy(),
+        tangents=tangents,
+        tangent_sums=np.zeros(tangents.shape[-1]),
         respond_address=0,
     )
     if not split:
         return coupling
-    examples = (model, flow, coupling, np.zeros(0, bool), 0, 0, np.zeros(1, TERMS)[0])
-    return coupling._replace(respond_address=address_of(respond, *examples))
+    return coupling._replace(respond_address=address_of(respond, *_examples(model, flow, coupling)))
+
+
+def example_call(model: Model) -> Call:
+    """For compiling. A whole model has the types of a split one."""
+    flow = new_workspace(model)
+    return respond, _examples(model, flow, new_coupling(model, flow, None))
+
+
+def _examples(model: Model, flow: Workspace, coupling: Coupling) -> tuple[object, ...]:
+    return model, flow, coupling, np.zeros(0, bool), 0, 0, np.zeros(1, TERMS)[0]
 
 
 @inline

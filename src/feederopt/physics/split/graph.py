@@ -5,6 +5,7 @@ feeder.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -37,10 +38,15 @@ class SplitGraph:
     feeder_of_node: Indices  # in the reference state
     busbar_nodes: Indices  # the nodes of the grids at which a feeder can leave, grid by grid
 
-    @property
+    @cached_property
     def in_grid(self) -> Flags:
         """By edge."""
         return _within(self.whole, self.is_above)
+
+    @cached_property
+    def top_feeders(self) -> Indices:
+        """By feeder: its grid, or itself at an ideal source."""
+        return np.where(self.feeders["grid"] == NONE, np.arange(len(self.feeders)), self.feeders["grid"])
 
 
 def split_graph(whole: Topology, arc: Records, closed: Flags, is_above: Flags) -> SplitGraph:

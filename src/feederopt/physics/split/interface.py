@@ -45,9 +45,13 @@ BUSBAR = np.dtype(
 )
 
 
+NO_TANGENTS = np.zeros((0, 0, 0, 0))
+
+
 class Split(NamedTuple):
     graph: SplitGraph
     busbars: Records  # by point and busbar
+    tangents: Floats = NO_TANGENTS  # if a physics has these, it follows them and does not solve the grids
 
 
 @by_reference
@@ -63,6 +67,8 @@ class Coupling(NamedTuple):
     readings: Records  # by feeder, by point, and for the reference voltage and the higher one
     node: Records  # copies of the model's, which a physics may change
     arc: Records
+    tangents: Floats
+    tangent_sums: Floats  # one row of them, to work in
     respond_address: int  # zero unless the model is split
 
 
@@ -73,6 +79,12 @@ def split_model(model: Model, graph: SplitGraph) -> tuple[Model, Records] | None
     The model does not step. Its loads stay shared with the whole one, so that an `Addition` changes both.
     """
     return None
+
+
+@singledispatch
+def grid_tangents(model: Model, split: Split) -> Floats:
+    """A quicker stand-in for the grids of a split model. How far it errs is not known."""
+    return NO_TANGENTS
 
 
 # For kernels. Each takes a split model, its workspace with the layout of one feeder or grid in it, the

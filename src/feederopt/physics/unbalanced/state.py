@@ -9,8 +9,9 @@ from feederopt.model.network import Flags, Floats
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.interface import ARC_STATE, PhaseState, State
-from feederopt.physics.jit import Records, kernel
+from feederopt.physics.jit import Record, Records, kernel
 from feederopt.physics.layout import lay_out
+from feederopt.physics.measuring import measure_feeders
 from feederopt.physics.terms import TERMS
 from feederopt.physics.unbalanced.flow import Flow
 from feederopt.physics.unbalanced.kernels import measure_layout, new_flow
@@ -29,6 +30,15 @@ class UnbalancedSolver:
     def of_feeder(self, closed: Flags, feeder: int) -> State:
         """There is only one, since all share the impedance of the source."""
         return self._solve(self._model, closed, closed)
+
+    def terms_of_feeder(self, closed: Flags, feeder: int) -> Record:
+        terms = np.zeros(1, TERMS)[0]
+        measure_feeders(self._model, self.flow, closed, 0, 1, terms)
+        return terms
+
+    def lowest_voltage_pu(self) -> float:
+        voltage_pu = self.flow.phasors.voltage_pu
+        return float(np.where(voltage_pu > 0, voltage_pu, np.inf).min(initial=np.inf))
 
     def with_loop(self, closed: Flags, tree: RootedTree, tie: int, feeders: Sequence[int]) -> State:
         """A loop is nothing special to an admittance matrix."""

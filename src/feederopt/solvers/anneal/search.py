@@ -18,7 +18,7 @@ from feederopt.problem import criteria as objectives
 from feederopt.problem.criteria import Score, beats, clearly_below
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Plan
-from feederopt.problem.splitting import split
+from feederopt.problem.splitting import graph_to_split, split
 from feederopt.solvers.anneal import tuning
 from feederopt.solvers.anneal.excess import add_excess
 from feederopt.solvers.anneal.planner import NO_COOLING, TrialPlanner, TrialSettings
@@ -47,8 +47,12 @@ def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
     """With `most_work`, a brief search of about that much work."""
     if not len(run.best.ties):
         return
+    if run.best.score.violation == math.inf and graph_to_split(run.problem, run.best.ties, may_err=True):
+        _search(
+            run, run.problem, seed, most_work or WORK_TO_SETTLE, _Search.go
+        )  # for a reference that solves
     with run.off_the_clock():
-        stand_in = split(run.problem, run.best.ties)
+        stand_in = split(run.problem, run.best.ties, may_err=True)
     searched = _search(run, stand_in, seed, most_work, _Search.go)
     if stand_in.split:
         _settle(run, seed, searched, most_work)
@@ -65,7 +69,7 @@ def _settle(run: Run, seed: int, searched: Plan, most_work: int | None) -> None:
             return
         reference, stage = searched.ties, _Search.go if is_misjudged else _Search.polish
         work = min(most_work or WORK_TO_SETTLE, WORK_TO_SETTLE)
-        searched = _search(run, split(run.problem, reference), seed, work, stage, reference)
+        searched = _search(run, split(run.problem, reference, may_err=True), seed, work, stage, reference)
         if not between(reference, searched.ties):
             return
 
