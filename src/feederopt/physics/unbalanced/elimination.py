@@ -6,6 +6,7 @@ is left out of the iterations.
 """
 
 import heapq
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,8 @@ import numpy as np
 from feederopt.model.errors import Problem, TooManyLoops
 from feederopt.model.network import Flags, Indices
 from feederopt.physics.arrays import Numbers
-from feederopt.physics.jit import Records, by_reference
+from feederopt.physics.jit import by_reference
 
-ENTRY = np.dtype([("row", np.uint32), ("column", np.uint32)])
-BACK_ENTRY = np.dtype([("row", np.uint32), ("column", np.uint32), ("entry", np.uint32)])
 # Eliminating all conductors may take this many updates. A radial network needs some twenty a conductor.
 MOST_UPDATES = 30_000_000
 
@@ -25,10 +24,7 @@ MOST_UPDATES = 30_000_000
 class Pattern(NamedTuple):
     """A conductor's *slot* is its place in the order. Values lie in one array: diagonal, lower, upper."""
 
-    entries: Records  # below the diagonal, column by column; those above mirror them
-    # The same from the last row to the first, so that no step of the way back waits for the one before it.
-    # Those of the passive columns come first here too.
-    way_back: Records
+    rows: Numbers  # of the entries below the diagonal, column by column; those above mirror them
     first_entry: Numbers  # by slot
     updated: Numbers  # for each column and each pair of its entries, the value that their product changes
     first_update: Numbers  # by slot
@@ -75,42 +71,41 @@ def plan_elimination(
                 raise TooManyLoops(Problem(cause, "Leave the meshed part out, or reduce it"))
 
     # Columns of one height do not wait for each other, so the processor can work on several at once.
-    final = np.lexsort((height, varies, loaded))
+    # Those of one size come together, so that it can foresee where each ends.
+    sizes = [len(rows) for rows in below]
+    final = np.lexsort((sizes, height, varies, loaded))
     slot_of_rank = np.argsort(final)
-    columns = np.repeat(slot_of_rank, [len(rows) for rows in below])
+    columns = np.repeat(slot_of_rank, sizes)
     rows_below = slot_of_rank[np.array([row for rows in below for row in rows], np.int64)]
     pattern = _pattern(count, rows_below, columns, is_symmetric, passive=count - sum(loaded))
     return Elimination(pattern, slot_of_rank[rank], np.array(varies, bool)[final])
 
 
-def value_index(entries: Records, count: int, row: Indices, column: Indices) -> Indices:
-    """Where the value at a row and a column lies. Both are slots, of which there are `count`."""
-    keys = entries["column"].astype(np.int64) * count + entries["row"]
+def value_index(pattern: Pattern, row: Indices, column: Indices) -> Indices:
+    """Where the value at a row and a column lies. Both are slots."""
+    count = len(pattern.first_entry) - 1
+    keys = np.repeat(count * np.arange(count), np.diff(pattern.first_entry)) + pattern.rows
     entry = np.searchsorted(keys, np.minimum(row, column) * count + np.maximum(row, column))
-    return np.where(row == column, row, count + entry + len(entries) * (row < column))
+    return np.where(row == column, row, count + entry + len(keys) * (row < column))
 
 
 def _pattern(count: int, rows: Indices, columns: Indices, is_symmetric: bool, passive: int) -> Pattern:
     order = np.lexsort((rows, columns))
     rows, columns = rows[order], columns[order]
-    entries = np.zeros(len(rows), ENTRY)
-    entries["row"], entries["column"] = rows, columns
-    way_back, order = np.zeros(len(rows), BACK_ENTRY), np.lexsort((-rows, columns >= passive))
-    way_back["row"], way_back["column"], way_back["entry"] = rows[order], columns[order], order
     sizes = np.bincount(columns, minlength=count)
     first_entry = np.r_[0, np.cumsum(sizes)]
     partners = np.arange(len(rows)) - first_entry[columns] + 1 if is_symmetric else sizes[columns]
     left = np.repeat(np.arange(len(rows)), partners)
     right = np.arange(len(left)) - np.repeat(np.cumsum(partners) - partners - first_entry[columns], partners)
-    return Pattern(
-        entries=entries,
-        way_back=way_back,
+    pattern = Pattern(
+        rows=rows.astype(np.uint32),
         first_entry=first_entry.astype(np.uint32),
-        updated=value_index(entries, count, rows[left], rows[right]).astype(np.uint32),
+        updated=np.zeros(0, np.uint32),
         first_update=np.r_[0, np.cumsum(partners)][first_entry].astype(np.uint32),
         is_symmetric=is_symmetric,
         passive=passive,
     )
+    return pattern._replace(updated=value_index(pattern, rows[left], rows[right]).astype(np.uint32))
 
 
 def _rank_buses(
@@ -145,8 +140,8 @@ def _rank_buses(
     return np.array(rank, np.int64)
 
 
-def _distinct_pairs(first: Indices, second: Indices, count: int) -> list[list[int]]:
-    """Each with the lower number first."""
-    keys = np.unique((np.minimum(first, second) * count + np.maximum(first, second))[first != second])
-    pairs: list[list[int]] = np.column_stack(np.divmod(keys, count)).tolist()
-    return pairs
+def _distinct_pairs(first: Indices, second: Indices, count: int) -> Iterator[tuple[int, int]]:
+    """Each with the lower number first. A list for each, or `np.unique`, would take several times as long."""
+    keys = np.sort((np.minimum(first, second) * count + np.maximum(first, second))[first != second])
+    lower, higher = np.divmod(keys[np.diff(keys, prepend=-1) > 0], count)
+    return zip(lower.tolist(), higher.tolist(), strict=True)

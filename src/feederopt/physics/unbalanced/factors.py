@@ -8,7 +8,7 @@ from feederopt.model.network import Flags, Indices
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.jit import Records, by_reference, inline, inner, kernel
-from feederopt.physics.unbalanced.complexes import scaled, squared, subtract_product
+from feederopt.physics.unbalanced.complexes import dot, minus, scaled, squared, subtract_column, times
 from feederopt.physics.unbalanced.elimination import Elimination, Pattern, value_index
 
 STAMP = np.dtype([("index", np.uint32), ("change", complex)], align=True)
@@ -26,6 +26,16 @@ class Matrix(NamedTuple):
     varying_columns: Numbers
     stamps: Records  # what opening an edge changes
     stamp_spans: Records
+
+
+class Factors(NamedTuple):
+    """The values of an eliminated matrix, as a kernel looks at them."""
+
+    first_entry: Numbers
+    rows: Numbers
+    inverse: Complexes  # of the diagonal
+    lower: Complexes
+    upper: Complexes
 
 
 class Admittance(NamedTuple):
@@ -52,14 +62,14 @@ def spans_of(sorted_edges: Indices) -> Records:
 
 
 def build_matrix(elimination: Elimination, entries: Admittance) -> Matrix:
-    pattern, count = elimination.pattern, len(elimination.varies)
+    pattern = elimination.pattern
     settled = summed_values(pattern, entries.row, entries.column, entries.closed_s)
     eliminate(pattern, settled, np.flatnonzero(~elimination.varies).astype(np.uint32))
     is_stored = (entries.row >= entries.column) | (not pattern.is_symmetric)
     moving = entries.where(is_stored & (entries.edge != ALWAYS))
     moving = moving.where(np.argsort(moving.edge, kind="stable"))
     stamps = np.zeros(len(moving.edge), STAMP)
-    stamps["index"] = value_index(pattern.entries, count, moving.row, moving.column)
+    stamps["index"] = value_index(pattern, moving.row, moving.column)
     stamps["change"] = moving.open_s - moving.closed_s
     varying = np.flatnonzero(elimination.varies).astype(np.uint32)
     return Matrix(pattern, settled, varying, stamps, spans_of(moving.edge))
@@ -67,8 +77,8 @@ def build_matrix(elimination: Elimination, entries: Admittance) -> Matrix:
 
 def summed_values(pattern: Pattern, row: Indices, column: Indices, admittance_s: Complexes) -> Complexes:
     count, is_stored = len(pattern.first_entry) - 1, (row >= column) | (not pattern.is_symmetric)
-    values = np.zeros(count + len(pattern.entries) * (1 if pattern.is_symmetric else 2), complex)
-    index = value_index(pattern.entries, count, row[is_stored], column[is_stored])
+    values = np.zeros(count + len(pattern.rows) * (1 if pattern.is_symmetric else 2), complex)
+    index = value_index(pattern, row[is_stored], column[is_stored])
     np.add.at(values, index, admittance_s[is_stored])
     return values
 
@@ -107,10 +117,10 @@ def eliminate(pattern: Pattern, values: Complexes, columns: Numbers) -> None:
         first, end = pattern.first_entry[column], pattern.first_entry[column + 1]
         update = np.uint64(pattern.first_update[column])
         for left in range(first, end):
-            multiplier = values[lower + left] * inverse
-            for right in range(first, np.uint32(left + 1) if pattern.is_symmetric else end):
-                subtract_product(values, pattern.updated[update], multiplier, values, upper + right)
-                update += np.uint64(1)
+            size = np.uint64((np.uint32(left + 1) if pattern.is_symmetric else end) - first)
+            changed, multiplier = pattern.updated[update:], values[lower + left] * inverse
+            subtract_column(values, changed, values[upper + first :], 0, size, multiplier)
+            update += size
         for entry in range(first, end):
             values[lower + entry] *= inverse
             if not pattern.is_symmetric:
@@ -125,51 +135,36 @@ def inverted(pivot: complex) -> complex:
 
 @kernel
 def solve_all(pattern: Pattern, values: Complexes, vector: Complexes) -> None:
-    """Turn currents into voltages, wherever they are injected."""
-    lower, _ = value_offsets(pattern)
-    passive_entries = np.uint64(pattern.first_entry[pattern.passive])
-    for number in range(passive_entries):
-        entry = pattern.entries[number]
-        subtract_product(vector, entry.row, values[lower + number], vector, entry.column)
-    solve_active(pattern, values, vector)
-    for slot in range(pattern.passive):
-        vector[slot] *= values[slot]
-    _substitute_back(pattern, values, vector, np.uint64(0), passive_entries)
+    """Turn injected currents into voltages."""
+    factors, count = factors_in(pattern, values), len(pattern.first_entry) - 1
+    substitute_forward(factors, vector, np.uint64(0), np.uint64(count))
+    substitute_back(factors, vector, 0, count)
 
 
 @inline
-def solve_active(pattern: Pattern, values: Complexes, vector: Complexes) -> None:
-    """Turn injected currents into voltages, at the slots that are not passive."""
-    lower, _ = value_offsets(pattern)
-    first, end = np.uint64(pattern.first_entry[pattern.passive]), np.uint64(len(pattern.entries))
-    for number in range(first, end):
-        entry = pattern.entries[number]
-        subtract_product(vector, entry.row, values[lower + number], vector, entry.column)
-    for slot in range(np.uint64(pattern.passive), lower):
-        vector[slot] *= values[slot]
-    _substitute_back(pattern, values, vector, first, end)
+def factors_in(pattern: Pattern, values: Complexes) -> Factors:
+    lower, upper = value_offsets(pattern)
+    return Factors(pattern.first_entry, pattern.rows, values, values[lower:], values[upper:])
 
 
 @inline
-def solve_passive(pattern: Pattern, values: Complexes, volts: Complexes) -> None:
-    """The voltages of the passive slots follow from the others."""
-    for slot in range(pattern.passive):
-        volts[slot] = 0.0
-    _substitute_back(pattern, values, volts, np.uint64(0), np.uint64(pattern.first_entry[pattern.passive]))
+def substitute_forward(factors: Factors, vector: Complexes, first: np.uint64, end: np.uint64) -> None:
+    for slot in range(first, end):
+        begin, stop = factors.first_entry[slot], factors.first_entry[slot + np.uint64(1)]
+        subtract_column(vector, factors.rows, factors.lower, begin, stop, vector[slot])
 
 
 @inline
-def _substitute_back(
-    pattern: Pattern, values: Complexes, vector: Complexes, first: np.uint64, end: np.uint64
-) -> None:
-    _, upper = value_offsets(pattern)
-    for number in range(first, end):
-        step = pattern.way_back[number]
-        subtract_product(vector, step.column, values[upper + step.entry], vector, step.row)
+def substitute_back(factors: Factors, vector: Complexes, first: int, end: int) -> None:
+    slot = np.uint64(end)
+    while slot > np.uint64(first):
+        stop, slot = factors.first_entry[slot], slot - np.uint64(1)
+        of_later = dot(vector, factors.rows, factors.upper, factors.first_entry[slot], stop)
+        vector[slot] = minus(times(vector[slot], factors.inverse[slot]), of_later)
 
 
 @inline
 def value_offsets(pattern: Pattern) -> tuple[np.uint64, np.uint64]:
     """Where the lower and the upper values start. Unsigned, so that no index is tested for its sign."""
     count = len(pattern.first_entry) - 1
-    return np.uint64(count), np.uint64(count + (0 if pattern.is_symmetric else len(pattern.entries)))
+    return np.uint64(count), np.uint64(count + (0 if pattern.is_symmetric else len(pattern.rows)))

@@ -1,8 +1,4 @@
-"""The workspace of one power flow, and the iteration that fills it.
-
-The matrix holds each load as its nominal admittance. Each round injects what the loads draw less than that,
-and solves for the change of the voltages alone, so that rounding in a stiff switch does not hold it up.
-"""
+"""The workspace of one power flow, and the iteration that fills it."""
 
 from typing import NamedTuple
 
@@ -16,18 +12,17 @@ from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
 from feederopt.physics.stepping import Stepping, new_stepping
 from feederopt.physics.terms import TERMS
-from feederopt.physics.unbalanced.complexes import squared
-from feederopt.physics.unbalanced.factors import solve_active, solve_passive
-from feederopt.physics.unbalanced.legs import drawn_current, sensed_voltage
+from feederopt.physics.unbalanced.factors import factors_in, substitute_back
 from feederopt.physics.unbalanced.model import UnbalancedModel
 from feederopt.physics.unbalanced.parts import Part, empty_part
-
-MOST_ROUNDS = 200
-# Some laws jump at the end of a band, and a load there may never settle. After this it keeps to one side.
-ROUNDS_WITH_FREE_BANDS = 80
-DIVERGED_PU2 = 1e6
-
-LEG_STATE = np.dtype([("demand", complex), ("injected", complex), ("band_v2", float)])
+from feederopt.physics.unbalanced.rounds import (
+    LEG_STATE,
+    MOST_ROUNDS,
+    SETTLED,
+    UNSETTLED,
+    inject_changes,
+    take_step,
+)
 
 
 @by_reference
@@ -92,7 +87,9 @@ def empty_flow(model: UnbalancedModel) -> Flow:
             stepped_a=np.zeros(len(meters.current), complex),
             point_terms=np.zeros(1, TERMS),
             stepping=new_stepping(model.steppers.start, model.steppers.stepper_of_wish),
-            part=empty_part(model.parts, len(model.matrix.pattern.entries), len(model.legs)),
+            part=empty_part(
+                model.parts, len(model.matrix.pattern.rows), len(model.legs), len(meters.current)
+            ),
         ),
     )
 
@@ -109,32 +106,25 @@ def start_afresh(model: UnbalancedModel, phasors: Phasors) -> None:
 def solve_point(model: UnbalancedModel, phasors: Phasors, point: int) -> bool:
     """The voltages at one operating point, starting from those in the workspace."""
     pattern, volts, step = model.matrix.pattern, phasors.volts, phasors.step
-    first, end = np.uint64(pattern.passive), np.uint64(len(model.slots))
+    factors, first, end = factors_in(pattern, phasors.factors), pattern.passive, len(model.slots)
     for number in range(len(model.legs)):
         set_demand(model, number, point, phasors.legs[number])
-    for slot in range(first, end):
+    for slot in range(np.uint64(first), np.uint64(end)):
         step[slot] = model.slots[slot].source_a
-    tolerance2 = model.tolerance_pu * model.tolerance_pu
-    for round_number in range(MOST_ROUNDS):
-        bands_are_free = round_number < ROUNDS_WITH_FREE_BANDS
-        inject_changes(model.legs, model.laws, phasors.legs, volts, step, len(model.slots), bands_are_free)
-        if round_number == 0:  # the first guess has served: this step is the whole voltage
-            for slot in range(first, end):
-                volts[slot] = 0.0
-        solve_active(pattern, phasors.factors, step)
-        unsettled = diverged = False
-        for slot in range(first, end):
-            change_pu2 = squared(step[slot]) * model.per_base_v2[slot]
-            unsettled |= change_pu2 > tolerance2
-            diverged |= not change_pu2 < DIVERGED_PU2
-            volts[slot] += step[slot]
-            step[slot] = 0.0
-        if diverged:
-            return False
-        if not unsettled:
-            solve_passive(pattern, phasors.factors, volts)
-            return True
-    return False
+    stretch, outcome = 1.0, UNSETTLED
+    for number in range(MOST_ROUNDS):
+        stretch = inject_changes(model.legs, model.laws, phasors.legs, volts, step, end, number, stretch)
+        outcome = take_step(
+            factors, model.per_base_v2, volts, step, (first, end), number, stretch, model.tolerance_pu
+        )
+        if outcome != UNSETTLED:
+            break
+    if outcome != SETTLED:
+        return False
+    for slot in range(first):  # no current is injected at the passive slots
+        volts[slot] = 0.0
+    substitute_back(factors, volts, 0, first)
+    return True
 
 
 @inline
@@ -143,28 +133,4 @@ def set_demand(model: UnbalancedModel, leg: int, point: int, state: Record) -> N
     state.demand = complex(
         nominal.real * factors[follows.p_profile, point], nominal.imag * factors[follows.q_profile, point]
     )
-    state.injected = 0.0
-
-
-@inline
-def inject_changes(
-    legs: Records,
-    laws: Records,
-    states: Records,
-    volts: Complexes,
-    step: Complexes,
-    ground: int,
-    bands_are_free: bool,
-) -> None:
-    for number in range(len(legs)):
-        leg, state = legs[number], states[number]
-        sensed_v = sensed_voltage(legs, number, volts)
-        v2 = squared(sensed_v) * leg.per_nominal_v2
-        if bands_are_free:
-            state.band_v2 = v2
-        drawn = drawn_current(laws[leg.law], state.demand, sensed_v, v2, state.band_v2)
-        injected = leg.admittance * (volts[leg.start] - volts[leg.end]) - drawn
-        change, state.injected = injected - state.injected, injected
-        step[leg.start] += change
-        if leg.end != ground:  # or each grounded leg would wait for the one before it
-            step[leg.end] -= change
+    state.injected = state.change = 0.0

@@ -18,6 +18,7 @@ _CUTOFF_STEEPNESS = 500.0
 LAW = np.dtype(
     [
         *((f"{name}2", float) for name in ("v_low", "v_min", "v_max")),  # squared
+        ("v_plain2", float),  # from here up to v_max it is a constant power and no more; else infinite
         ("is_constant_power", bool),
         ("v_cutoff", float),
         *((name, complex) for name in Law._fields[4:]),
@@ -40,7 +41,8 @@ LEG = np.dtype(
 def law_array(laws: tuple[Law, ...]) -> Records:
     def row(law: Law) -> tuple[object, ...]:
         is_constant_power = law.power == 1 + 1j and not (law.exponent or law.current or law.impedance)
-        return (law.v_low**2, law.v_min**2, law.v_max**2, is_constant_power, *law[3:])
+        v_plain = max(law.v_low, law.v_min) if is_constant_power and not law.v_cutoff else math.inf
+        return (law.v_low**2, law.v_min**2, law.v_max**2, v_plain**2, is_constant_power, *law[3:])
 
     return np.array([row(law) for law in laws], LAW)
 

@@ -2,12 +2,10 @@
 
 import math
 
-import numpy as np
-
 from feederopt.model.network import Flags
 from feederopt.physics.jit import Record, inline, inner
 from feederopt.physics.terms import LIMIT_TOLERANCE, clear
-from feederopt.physics.unbalanced.complexes import squared, subtract_product
+from feederopt.physics.unbalanced.complexes import dot, plus, squared
 from feederopt.physics.unbalanced.factors import ALWAYS
 from feederopt.physics.unbalanced.flow import Phasors
 from feederopt.physics.unbalanced.legs import THIRD_TURN
@@ -19,8 +17,7 @@ def read_meters(meters: Meters, phasors: Phasors, closed: Flags, terms: Record) 
     clear(terms)
     _read_voltages(meters, phasors, terms)
     _read_unbalance(meters, phasors, terms)
-    find_currents(meters, phasors, closed)
-    _read_currents(meters, phasors, terms)
+    _read_currents(meters, phasors, closed, terms)
 
 
 @inline
@@ -55,23 +52,31 @@ def _read_unbalance(meters: Meters, phasors: Phasors, terms: Record) -> None:
 @inline
 def find_currents(meters: Meters, phasors: Phasors, closed: Flags) -> None:
     for number in range(len(meters.current)):
-        phasors.current_a[number] = phasors.stepped_a[number]
-    first = np.uint32(0)
-    for number in range(len(meters.term_spans)):
-        span = meters.term_spans[number]
-        admittance = meters.term_admittance[0 if span.edge == ALWAYS or closed[span.edge] else 1]
-        for place in range(first, span.end):
-            term = meters.terms[place]
-            subtract_product(phasors.current_a, term.meter, admittance[place], phasors.volts, term.slot)
-        first = span.end
+        _find_current(meters, phasors, closed, number)
 
 
 @inline
-def _read_currents(meters: Meters, phasors: Phasors, terms: Record) -> None:
+def _find_current(meters: Meters, phasors: Phasors, closed: Flags, number: int) -> complex:
+    meter = meters.current[number]
+    admittance = meters.term_admittance[state_of(meter, closed)]
+    current = dot(phasors.volts, meters.term_slot, admittance, meter.first_term, meter.end_term)
+    current = plus(current, phasors.stepped_a[number])
+    phasors.current_a[number] = current
+    return current
+
+
+@inline
+def state_of(ammeter: Record, closed: Flags) -> int:
+    """Its row of the terms' admittances."""
+    return 0 if ammeter.edge == ALWAYS or closed[ammeter.edge] else 1
+
+
+@inline
+def _read_currents(meters: Meters, phasors: Phasors, closed: Flags, terms: Record) -> None:
     volts = phasors.volts
     loss_w = highest2 = strain = 0.0
     for number in range(len(meters.current)):
-        meter, current = meters.current[number], phasors.current_a[number]
+        meter, current = meters.current[number], _find_current(meters, phasors, closed, number)
         if meter.counts_loss:
             loss_w += volts[meter.slot].real * current.real + volts[meter.slot].imag * current.imag
         loading2 = squared(current) * meter.per_rating2

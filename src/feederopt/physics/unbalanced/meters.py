@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.model.network import Indices, Network
+from feederopt.model.network import Flags, Indices, Network
 from feederopt.model.wiring import GROUND, NO_LINE, NOT_MEASURED, Complexes, Wiring
-from feederopt.physics.arrays import Limits
+from feederopt.physics.arrays import Limits, Numbers
 from feederopt.physics.jit import Records, by_reference
-from feederopt.physics.unbalanced.factors import ALWAYS, NEVER_CLOSED, spans_of
+from feederopt.physics.unbalanced.factors import ALWAYS, NEVER_CLOSED
 from feederopt.physics.unbalanced.supply import SUPPLIED
 
 VOLTMETER = np.dtype(
@@ -25,11 +25,13 @@ UNBALANCE_METER = np.dtype(
     [*((f"{name}{suffix}", np.uint32) for suffix in ("", "_group") for name in "abc"), ("limit", float)],
     align=True,
 )
-TERM = np.dtype([("meter", np.uint32), ("slot", np.uint32)])
 AMMETER = np.dtype(
     [
         ("slot", np.uint32),
         ("port", np.uint32),
+        ("edge", np.int32),  # whose state decides its terms, or ALWAYS
+        ("first_term", np.uint32),
+        ("end_term", np.uint32),
         ("counts_loss", bool),
         ("per_rating2", float),  # zero where there is none
         ("max_loading", float),
@@ -44,9 +46,8 @@ class Meters(NamedTuple):
     unbalance: Records
     current: Records
     # The current into a port is a sum of terms, each an admittance times the voltage of a slot.
-    terms: Records
-    term_spans: Records
-    term_admittance: Complexes  # negated; for the line closed, and then for it open
+    term_slot: Numbers
+    term_admittance: Complexes  # for the line closed, and then for it open
 
 
 def build_meters(
@@ -58,7 +59,7 @@ def build_meters(
     sensed_ports: Indices,
 ) -> Meters:
     """Without limits. `slot` is by conductor, with that of the ground at the end."""
-    conductors, ports, admittances = wiring.conductors, wiring.ports, wiring.admittances
+    conductors, ports = wiring.conductors, wiring.ports
     group = np.r_[group, SUPPLIED]
     start = np.flatnonzero(conductors.measured_to != NOT_MEASURED)
     end, bus = conductors.measured_to[start], conductors.bus[start]
@@ -78,22 +79,29 @@ def build_meters(
     carries_power = (ports.conductor != GROUND) & (ports.counts_loss | (ports.line != NO_LINE))
     measured = carries_power | ~np.isnan(ports.rating_a)
     measured[sensed_ports] = True
-    current = np.zeros(measured.sum(), AMMETER)
-    current["slot"], current["counts_loss"] = slot[ports.conductor[measured]], ports.counts_loss[measured]
-    current["port"], current["per_rating2"] = (
-        np.flatnonzero(measured),
-        np.nan_to_num(ports.rating_a[measured] ** -2.0),
-    )
+    return Meters(voltage, unbalance, *_ammeters(wiring, slot, edge_of_port, measured))
 
-    into, at, closed_s, open_s = admittances
+
+def _ammeters(
+    wiring: Wiring, slot: Indices, edge_of_port: Indices, is_measured: Flags
+) -> tuple[Records, Numbers, Complexes]:
+    """And their terms. Those with equally many come together, so that the processor foresees each loop."""
+    ports, (into, at, closed_s, open_s) = wiring.ports, wiring.admittances
+    terms = np.flatnonzero(is_measured[into] & (ports.conductor[at] != GROUND))
+    size, port = np.bincount(into[terms], minlength=len(is_measured)), np.flatnonzero(is_measured)
+    port = port[np.argsort(size[port], kind="stable")]
+    current = np.zeros(len(port), AMMETER)
+    current["port"], current["slot"] = port, slot[ports.conductor[port]]
+    current["edge"], current["counts_loss"] = np.maximum(edge_of_port[port], ALWAYS), ports.counts_loss[port]
+    current["per_rating2"] = np.nan_to_num(ports.rating_a[port] ** -2.0)
+    current["end_term"] = np.cumsum(size[port])
+    current["first_term"] = current["end_term"] - size[port]
+    terms = terms[np.lexsort((into[terms], size[into[terms]]))]
     closed_s = np.where(edge_of_port[into] == NEVER_CLOSED, open_s, closed_s)
-    edge = np.maximum(edge_of_port[into], ALWAYS)
-    order = np.lexsort((at, edge))  # so that no term has to wait for the one before it
-    order = order[(measured[into] & (ports.conductor[at] != GROUND))[order]]
-    terms = np.zeros(len(order), TERM)
-    terms["meter"], terms["slot"] = (np.cumsum(measured) - 1)[into[order]], slot[ports.conductor[at[order]]]
-    return Meters(
-        voltage, unbalance, current, terms, spans_of(edge[order]), -np.array([closed_s[order], open_s[order]])
+    return (
+        current,
+        slot[ports.conductor[at[terms]]].astype(np.uint32),
+        np.array([closed_s[terms], open_s[terms]]),
     )
 
 

@@ -123,6 +123,9 @@ def build_model(
     elimination = _plan(wiring, port_varies, network.name, for_additions)
     slot = np.r_[elimination.slot, len(conductors.bus)]
     legs = leg_array(wiring, network.loads, slot)
+    # By slot, so that a round reads its voltages in order. An inverter's three legs stay together.
+    leg_order = np.argsort(np.where(legs["place"] < 0, legs["start"] + 1, 0), kind="stable")
+    legs = legs[leg_order]
     supply, group = build_supply(wiring, edge_of_line)
     can_be_loaded = usable_conductors(wiring) & topology.supplied[conductors.bus]
     in_use = can_be_loaded & np.isin(np.arange(len(group)), np.r_[wiring.legs.start, wiring.legs.end])
@@ -131,7 +134,7 @@ def build_model(
     exits = find_exits(topology, arc)
     arc["feeder"] = 0
     follows = np.zeros(len(legs), FOLLOWS)
-    follows["load"] = wiring.legs.load
+    follows["load"] = wiring.legs.load[leg_order]
     meters = build_meters(network, wiring, slot, group, edge_of_port, sensed_ports(controls or ()))
     numbering = Numbering(slot, np.r_[group, SUPPLIED], edge_of_port, elimination.pattern, meters)
     return UnbalancedModel(
@@ -232,12 +235,14 @@ def matrix_entries(wiring: Wiring, slot: Indices, edge_of_port: Indices, legs: R
     start, end, own = legs["start"].astype(np.int64), legs["end"].astype(np.int64), legs["admittance"]
     of_legs: Complexes = np.r_[own, own, -own, -own]
     edge = np.r_[edge_of_port[admittances.into], np.full(len(of_legs), ALWAYS)]
-    open_s = np.r_[admittances.open_s, of_legs]
+    closed_s, open_s = (
+        np.concatenate([each, of_legs]) for each in (admittances.closed_s, admittances.open_s)
+    )
     return Admittance(
         row=np.r_[slot_of_port[admittances.into], start, end, start, end],
         column=np.r_[slot_of_port[admittances.at], start, end, end, start],
         edge=np.maximum(edge, ALWAYS),
-        closed_s=np.where(edge == NEVER_CLOSED, open_s, np.r_[admittances.closed_s, of_legs]),
+        closed_s=np.where(edge == NEVER_CLOSED, open_s, closed_s),
         open_s=open_s,
     )
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feederopt.model.network import Indices
+from feederopt.model.network import Floats, Indices
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.jit import Records, by_reference
@@ -18,8 +18,7 @@ from feederopt.physics.unbalanced.supply import RULE
 KINDS = range(6)
 SLOTS, LEGS, VOLTMETERS, AMMETERS, FED_PORTS, RULES = KINDS
 MEMBER = np.dtype([("kind", np.uint32), ("number", np.uint32)])
-# An admittance that depends on an edge: at a value of the matrix, or from a slot into an ammeter.
-LINK = np.dtype([("index", np.uint32), ("edge", np.int32), ("closed_s", complex), ("open_s", complex)])
+PART_STAMP = np.dtype([("index", np.uint32), ("edge", np.int32), ("change", complex)])  # if it is open
 PART_RULE = np.dtype([("first", np.uint32), *RULE.descr])
 PART_SLOT = np.dtype(
     [
@@ -43,10 +42,9 @@ TERMINAL = np.dtype(
 
 # A part counts its own slots from FIRST_OWN. Before them come its busbar's, and zero for all others.
 FIRST_OWN = 1 + MOST_CONDUCTORS
-OWN_ENTRY = np.dtype([("row", np.uint32), ("column", np.uint32), ("lower", complex), ("upper", complex)])
 VOLTS, STEP, INVERSE = range(3)
-# Among the sizes, after those of the lists.
-ENTRIES, PASSIVE_SLOTS, PASSIVE_ENTRIES, PROGRESS = range(len(KINDS), len(KINDS) + 4)
+LOWER, UPPER = range(2)
+PASSIVE_SLOTS, PROGRESS = len(KINDS), len(KINDS) + 1  # among the sizes, after those of the lists
 DARK, FACTORED, SOLVED = range(3)
 
 
@@ -56,8 +54,7 @@ class Parts(NamedTuple):
     first_member: Numbers  # by node, and then by edge. The root has all of the grid's
     # The matrix without the heads' coupling. The grid's columns are eliminated, and those that never vary.
     settled: Complexes
-    links: Records  # the stamps by column, and then the terms by ammeter
-    first_term: Numbers
+    stamps: Records  # column by column
     slots: Records
     rules: Records
     terminals: Records  # by busbar
@@ -68,8 +65,7 @@ NO_PARTS = Parts(
     members=np.zeros(0, MEMBER),
     first_member=np.zeros(0, np.uint32),
     settled=np.zeros(0, complex),
-    links=np.zeros(0, LINK),
-    first_term=np.zeros(0, np.uint32),
+    stamps=np.zeros(0, PART_STAMP),
     slots=np.zeros(0, PART_SLOT),
     rules=np.zeros(0, PART_RULE),
     terminals=np.zeros(0, TERMINAL),
@@ -83,21 +79,27 @@ class Part(NamedTuple):
     sizes: Indices
     own_slot: Numbers  # by slot of the model
     marks: NDArray[np.uint64]  # a bit for each of those, to sort them
-    entries: Records
+    first_entry: Numbers  # these three are its factors
+    rows: Numbers
+    values: Complexes  # LOWER and UPPER
+    per_base_v2: Floats
     legs: Records  # between its own slots
     vectors: Complexes  # VOLTS, STEP and the INVERSE of the diagonal, by own slot
 
 
-def empty_part(parts: Parts, entries: int, legs: int) -> Part:
+def empty_part(parts: Parts, entries: int, legs: int, ammeters: int) -> Part:
     """With room for the whole network. Memory that is never written costs nothing."""
     slots = len(parts.slots)
-    longest = max(slots, legs, len(parts.first_term), len(parts.rules)) if slots else 0
+    longest = max(slots, legs, ammeters, len(parts.rules)) if slots else 0
     return Part(
         lists=np.zeros((len(KINDS), longest), np.uint32),
         sizes=np.zeros(PROGRESS + 1, np.int64),
         own_slot=np.zeros(slots + 1, np.uint32),
         marks=np.zeros(slots // 64 + 1, np.uint64),
-        entries=np.zeros(entries if slots else 0, OWN_ENTRY),
+        first_entry=np.zeros(FIRST_OWN + slots + 1, np.uint32),
+        rows=np.zeros(entries if slots else 0, np.uint32),
+        values=np.zeros((2, entries if slots else 0), complex),
+        per_base_v2=np.zeros(FIRST_OWN + slots),
         legs=np.zeros(legs if slots else 0, LEG),
         vectors=np.zeros((3, FIRST_OWN + slots), complex),
     )

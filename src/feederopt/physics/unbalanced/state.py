@@ -1,5 +1,6 @@
 """The power flow of one state in full: every conductor's voltage and every port's current."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,10 +10,12 @@ from feederopt.model.network import Flags, Floats
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.interface import ARC_STATE, PhaseState, State
-from feederopt.physics.jit import Record, Records, kernel
-from feederopt.physics.layout import lay_out
+from feederopt.physics.jit import Record, Records, inline, kernel
+from feederopt.physics.layout import is_laid_out, lay_out
 from feederopt.physics.measuring import measure_feeders
 from feederopt.physics.terms import TERMS
+from feederopt.physics.topology import NO_NODE
+from feederopt.physics.unbalanced.complexes import squared
 from feederopt.physics.unbalanced.flow import Flow
 from feederopt.physics.unbalanced.kernels import measure_layout, new_flow
 from feederopt.physics.unbalanced.model import Demand, UnbalancedModel
@@ -53,43 +56,19 @@ class UnbalancedSolver:
     def _solve(self, model: UnbalancedModel, laid_out: Flags, closed: Flags) -> State:
         terms = np.zeros(1, TERMS)
         count = _solve_state(model, self.flow, laid_out, closed, terms)
-        phases = self._phases(count, is_solved=bool(terms[0]["violation"] < np.inf))
-        state = State(terms[0], self._arcs(phases, closed), np.flatnonzero(np.repeat(closed, 2)), phases)
+        conductors, ports = len(model.conductors), len(model.edge_of_port)
+        phases = PhaseState(
+            live=np.empty(conductors, bool),
+            dark=np.empty(conductors, bool),
+            volts=np.empty(conductors, complex),
+            limited_pu=np.empty(conductors),
+            unbalance=np.empty(len(model.meters.unbalance)),
+            current_a=np.empty(ports, complex),
+        )
+        arcs, is_solved = np.zeros(len(model.arc), ARC_STATE), bool(terms[0]["violation"] < np.inf)
+        _fill_state(model, self.flow, closed, count, is_solved, phases, arcs)
+        state = State(terms[0], arcs, np.flatnonzero(np.repeat(closed, 2)), phases)
         return state.with_stepping(self.flow.phasors.stepping)
-
-    def _phases(self, count: int, is_solved: bool) -> PhaseState:
-        conductors, meters, phasors = self._model.conductors, self._model.meters, self.flow.phasors
-        limited_pu, current_a = (
-            np.full(len(conductors), np.nan),
-            np.zeros(len(self._model.edge_of_port), complex),
-        )
-        limited_pu[meters.voltage["conductor"]] = phasors.voltage_pu
-        current_a[meters.current["port"]] = phasors.current_a
-        live, known = phasors.live[conductors["group"]], 1.0 if is_solved else np.nan
-        return PhaseState(
-            live=live,
-            dark=conductors["in_use"] & ~live & np.isin(conductors["node"], self.flow.node[:count]),
-            volts=known * np.nan_to_num(phasors.volts[conductors["slot"]]),
-            limited_pu=known * limited_pu,
-            unbalance=known * phasors.unbalance,
-            current_a=known * np.nan_to_num(current_a),
-        )
-
-    def _arcs(self, phases: PhaseState, closed: Flags) -> Records:
-        """Each with the loading of its worst conductor, and the size of its head's worst phase voltage."""
-        model, meters = self._model, self._model.meters.current
-        lowest, highest = np.full(len(model.node) + 1, np.inf), np.zeros(len(model.node) + 1)
-        np.fmin.at(lowest, model.conductors["node"], phases.limited_pu)
-        np.fmax.at(highest, model.conductors["node"], phases.limited_pu)
-        worst = np.where(
-            (highest[:-1] > model.node["v_max"]) | (highest[:-1] == 0), highest[:-1], lowest[:-1]
-        )
-        loading = np.zeros(len(closed) + 1)
-        share = np.abs(phases.current_a[meters["port"]]) * np.sqrt(meters["per_rating2"])
-        np.fmax.at(loading, model.edge_of_port[meters["port"]], share)
-        arcs, is_closed = np.zeros(len(model.arc), ARC_STATE), np.repeat(closed, 2)
-        arcs["phasor"], arcs["loading"] = worst[model.arc["head"]] * is_closed, np.repeat(loading[:-1], 2)
-        return arcs
 
 
 def volts_by_point(model: UnbalancedModel, closed: Flags, slots: Numbers) -> Complexes | None:
@@ -110,3 +89,62 @@ def _solve_state(model: UnbalancedModel, flow: Flow, laid_out: Flags, closed: Fl
     count = lay_out(model, flow, laid_out, 0, 1)
     measure_layout(model, flow, closed, count, terms[0])
     return count
+
+
+@kernel
+def _fill_state(
+    model: UnbalancedModel,
+    flow: Flow,
+    closed: Flags,
+    count: int,
+    is_solved: bool,
+    phases: PhaseState,
+    arcs: Records,
+) -> None:
+    phasors, meters, unknown = flow.phasors, model.meters, complex(math.nan, math.nan)
+    for position in range(count):
+        flow.position[flow.node[position]] = position
+    for number in range(len(model.conductors)):
+        conductor = model.conductors[number]
+        phases.live[number], phases.limited_pu[number] = phasors.live[conductor.group], math.nan
+        is_missed = conductor.in_use and not phases.live[number]
+        phases.dark[number] = is_missed and is_laid_out(flow, count, conductor.node)
+        phases.volts[number] = phasors.volts[conductor.slot] if is_solved else unknown
+    for number in range(len(meters.unbalance)):
+        phases.unbalance[number] = phasors.unbalance[number] if is_solved else math.nan
+    for port in range(len(phases.current_a)):
+        phases.current_a[port] = 0j if is_solved else unknown
+    if is_solved:
+        _fill_voltages(model, flow, closed, phases, arcs)
+        _fill_currents(model, flow, phases, arcs)
+
+
+@inline
+def _fill_voltages(
+    model: UnbalancedModel, flow: Flow, closed: Flags, phases: PhaseState, arcs: Records
+) -> None:
+    """An arc has the size of its head's worst phase voltage."""
+    lowest, highest = flow.spare[0], flow.spare[1]
+    for node in range(len(model.node)):
+        lowest[node], highest[node] = math.inf, 0.0
+    for number in range(len(model.meters.voltage)):
+        conductor, voltage = model.meters.voltage[number].conductor, flow.phasors.voltage_pu[number]
+        phases.limited_pu[conductor], node = voltage, model.conductors[conductor].node
+        if node != NO_NODE and not math.isnan(voltage):
+            lowest[node], highest[node] = min(lowest[node], voltage), max(highest[node], voltage)
+    for arc in range(len(arcs)):
+        head = model.arc[arc].head
+        is_high = highest[head] > model.node[head].v_max or highest[head] == 0.0
+        if closed[arc >> 1]:
+            arcs[arc].phasor = highest[head] if is_high else lowest[head]
+
+
+@inline
+def _fill_currents(model: UnbalancedModel, flow: Flow, phases: PhaseState, arcs: Records) -> None:
+    """An arc has the loading of its worst conductor."""
+    for number in range(len(model.meters.current)):
+        meter, current = model.meters.current[number], flow.phasors.current_a[number]
+        phases.current_a[meter.port], edge = current, model.edge_of_port[meter.port]
+        if edge >= 0:
+            loading = max(arcs[2 * edge].loading, math.sqrt(squared(current) * meter.per_rating2))
+            arcs[2 * edge].loading = arcs[2 * edge + 1].loading = loading

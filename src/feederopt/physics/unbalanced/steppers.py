@@ -127,7 +127,7 @@ def _entries(
     is_stored = (row != ground) & (column != ground) & ((row >= column) | (not pattern.is_symmetric))
     entries = np.zeros(len(into), ENTRY)
     entries["value"], entries["meter"], entries["slot"] = NOWHERE, meter_of_port[into], column
-    entries["value"][is_stored] = value_index(pattern.entries, int(ground), row[is_stored], column[is_stored])
+    entries["value"][is_stored] = value_index(pattern, row[is_stored], column[is_stored])
     return entries
 
 

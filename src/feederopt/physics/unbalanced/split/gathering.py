@@ -15,16 +15,16 @@ from feederopt.physics.unbalanced.flow import Flow, Phasors
 from feederopt.physics.unbalanced.model import UnbalancedModel
 from feederopt.physics.unbalanced.parts import (
     DARK,
-    ENTRIES,
     FACTORED,
     FIRST_OWN,
     INVERSE,
     LEGS,
-    PASSIVE_ENTRIES,
+    LOWER,
     PASSIVE_SLOTS,
     PROGRESS,
     RULES,
     SLOTS,
+    UPPER,
     Part,
     Parts,
 )
@@ -143,21 +143,21 @@ def _factor(model: UnbalancedModel, phasors: Phasors, closed: Flags, is_feeder: 
     for slot in slots:
         if parts.slots[slot].varies:
             _restamp(model, phasors, closed, slot)
-    count, inverses = 0, part.vectors[INVERSE]
+    count, inverses = np.uint64(0), part.vectors[INVERSE]
     for slot in slots:
         varies, column = parts.slots[slot].varies, part.own_slot[slot]
         values = phasors.factors if varies else parts.settled
         inverses[column] = inverted(values[slot]) if varies else values[slot]
         if varies:
             _eliminate(model, phasors, slot, inverses[column])
-        for number in range(pattern.first_entry[slot], pattern.first_entry[slot + 1]):
-            entry, scale = part.entries[count], inverses[column] if varies else 1.0 + 0j
-            entry.row, entry.column = part.own_slot[pattern.entries[number].row], column
-            entry.lower, entry.upper = values[lower + number] * scale, values[upper + number] * scale
-            count += entry.row >= FIRST_OWN
-        if is_feeder and slot < pattern.passive:
-            part.sizes[PASSIVE_SLOTS], part.sizes[PASSIVE_ENTRIES] = column + 1 - FIRST_OWN, count
-    part.sizes[ENTRIES] = count
+        scale = inverses[column] if varies else 1.0 + 0j
+        for entry in range(pattern.first_entry[slot], pattern.first_entry[slot + 1]):
+            part.rows[count] = part.own_slot[pattern.rows[entry]]
+            part.values[LOWER, count] = values[lower + entry] * scale
+            part.values[UPPER, count] = values[upper + entry] * scale
+            count += np.uint64(part.rows[count] >= FIRST_OWN)
+        part.first_entry[column + 1], part.per_base_v2[column] = count, model.per_base_v2[slot]
+        part.sizes[PASSIVE_SLOTS] += is_feeder and slot < pattern.passive
 
 
 @inline
@@ -169,9 +169,9 @@ def _restamp(model: UnbalancedModel, phasors: Phasors, closed: Flags, slot: np.u
         values[lower + entry] = parts.settled[lower + entry]
         values[upper + entry] = parts.settled[upper + entry]
     for number in range(parts.slots[slot].first_stamp, parts.slots[slot].end_stamp):
-        stamp = parts.links[number]
+        stamp = parts.stamps[number]
         if not closed[stamp.edge]:
-            values[stamp.index] += stamp.open_s
+            values[stamp.index] += stamp.change
 
 
 @inline
@@ -183,10 +183,10 @@ def _eliminate(model: UnbalancedModel, phasors: Phasors, slot: np.uint32, invers
     update = np.uint64(pattern.first_update[slot])
     for left in range(first, end):
         last = np.uint32(left + 1) if pattern.is_symmetric else end
-        if own_slot[pattern.entries[left].row] >= FIRST_OWN:
+        if own_slot[pattern.rows[left]] >= FIRST_OWN:
             multiplier = values[lower + left] * inverse
             for right in range(first, last):
-                if own_slot[pattern.entries[right].row] >= FIRST_OWN:
+                if own_slot[pattern.rows[right]] >= FIRST_OWN:
                     changed = pattern.updated[update + np.uint64(right - first)]
                     subtract_product(values, changed, multiplier, values, upper + right)
         update += np.uint64(last - first)

@@ -6,6 +6,7 @@ import numpy as np
 
 from feederopt.model.network import Flags, Indices
 from feederopt.model.wiring import GROUND
+from feederopt.physics.arrays import Numbers
 from feederopt.physics.jit import Records
 from feederopt.physics.split.graph import SplitGraph
 from feederopt.physics.topology import NO_NODE, ROOT
@@ -16,11 +17,11 @@ from feederopt.physics.unbalanced.parts import (
     AMMETERS,
     FED_PORTS,
     LEGS,
-    LINK,
     MEMBER,
     NO_PARTS,
     PART_RULE,
     PART_SLOT,
+    PART_STAMP,
     RULES,
     SLOTS,
     VOLTMETERS,
@@ -73,8 +74,9 @@ def cut_at_busbars(model: UnbalancedModel, graph: SplitGraph) -> Cut | None:
 
     ammeters = model.meters.current["port"]
     fed = np.flatnonzero(is_feeding[: len(into)])
-    fed_ports, first = np.unique(into[fed], return_index=True)
-    if not np.isin(fed_ports, ammeters).all():
+    head_of_port = np.full(len(owner_of_port), NO_NODE)
+    head_of_port[into[fed]] = owner_of_port[at[fed]]
+    if not np.isin(into[fed], ammeters).all():
         return None
     rules, owner_of_rule = _rules(model, owner_of_slot[:-1], in_grid, whole.nodes)
     owners = {
@@ -82,10 +84,9 @@ def cut_at_busbars(model: UnbalancedModel, graph: SplitGraph) -> Cut | None:
         LEGS: np.maximum(owner_of_slot[legs["start"]], owner_of_slot[legs["end"]]),
         VOLTMETERS: owner_of_slot[model.meters.voltage["start"]],
         AMMETERS: owner_of_port[ammeters],
-        FED_PORTS: np.full(len(ammeters), NO_NODE),
+        FED_PORTS: head_of_port[ammeters],
         RULES: owner_of_rule,
     }
-    owners[FED_PORTS][np.searchsorted(ammeters, fed_ports)] = owner_of_port[at[fed[first]]]
     members, first_member = _members(owners, whole.nodes + len(whole.ends))
     of_feeders = entries.where(is_there & ~in_row & ~in_column)
     parts = _with_matrix(model, of_feeders, is_above[:-1])._replace(
@@ -112,7 +113,7 @@ def _rules(
     return rules, np.where(is_needed & (owner != ROOT), owner, NO_NODE)
 
 
-def _members(owners: dict[int, Indices], count: int) -> tuple[Records, Indices]:
+def _members(owners: dict[int, Indices], count: int) -> tuple[Records, Numbers]:
     owner = np.concatenate(list(owners.values()))
     members = np.zeros(len(owner), MEMBER)
     members["kind"] = np.repeat(list(owners), [len(own) for own in owners.values()])
@@ -122,7 +123,7 @@ def _members(owners: dict[int, Indices], count: int) -> tuple[Records, Indices]:
 
 
 def _with_matrix(model: UnbalancedModel, of_feeders: Admittance, is_above: Flags) -> Parts:
-    pattern, count, meters = model.matrix.pattern, len(model.slots), model.meters
+    pattern, count = model.matrix.pattern, len(model.slots)
     slots = np.zeros(count, PART_SLOT)
     slots["varies"][model.matrix.varying_columns] = True
     slots["varies"] &= ~is_above
@@ -133,23 +134,10 @@ def _with_matrix(model: UnbalancedModel, of_feeders: Admittance, is_above: Flags
     is_stored = (of_feeders.row >= of_feeders.column) | (not pattern.is_symmetric)
     moving = of_feeders.where(is_stored & (of_feeders.edge != ALWAYS))
     moving = moving.where(np.argsort(np.minimum(moving.row, moving.column), kind="stable"))
-    stamps = np.zeros(len(moving.row), LINK)
-    stamps["index"] = value_index(pattern.entries, count, moving.row, moving.column)
-    stamps["edge"], stamps["open_s"] = moving.edge, moving.open_s - moving.closed_s
+    stamps = np.zeros(len(moving.row), PART_STAMP)
+    stamps["index"] = value_index(pattern, moving.row, moving.column)
+    stamps["edge"], stamps["change"] = moving.edge, moving.open_s - moving.closed_s
     first_stamp = np.searchsorted(np.minimum(moving.row, moving.column), np.arange(count + 1))
     slots["first_stamp"], slots["end_stamp"] = first_stamp[:-1], first_stamp[1:]
 
-    terms, spans = np.zeros(len(meters.terms), LINK), meters.term_spans
-    terms["index"], terms["edge"] = (
-        meters.terms["slot"],
-        np.repeat(spans["edge"], np.diff(np.r_[0, spans["end"]])),
-    )
-    terms["closed_s"], terms["open_s"] = -meters.term_admittance
-    order = np.argsort(meters.terms["meter"], kind="stable")
-    first_term = len(stamps) + np.searchsorted(
-        meters.terms["meter"][order], np.arange(len(meters.current) + 1)
-    )
-    links = np.r_[stamps, terms[order]]
-    return NO_PARTS._replace(
-        settled=settled, links=links, first_term=first_term.astype(np.uint32), slots=slots
-    )
+    return NO_PARTS._replace(settled=settled, stamps=stamps, slots=slots)

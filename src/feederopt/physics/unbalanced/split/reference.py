@@ -90,19 +90,19 @@ def _with_grid(pattern: Pattern, cut: Cut, closed: Flags, terminals: Records) ->
 
 def _is_in_pattern(pattern: Pattern, row: Indices, column: Indices) -> Flags:
     count, early, late = len(pattern.first_entry) - 1, np.minimum(row, column), np.maximum(row, column)
-    found = value_index(pattern.entries, count, late, early) - count
-    entry = pattern.entries[np.clip(found, 0, len(pattern.entries) - 1)]
-    return np.asarray(
-        (late < count) & ((row == column) | (entry["row"] == late) & (entry["column"] == early))
+    entry = value_index(pattern, late, early) - count
+    is_listed = (entry < np.r_[pattern.first_entry[1:], 0][early]) & (
+        pattern.rows.take(entry, mode="clip") == late
     )
+    return np.asarray((late < count) & ((row == column) | is_listed))
 
 
 def _feeders_admittance(pattern: Pattern, cut: Cut, closed: Flags, slots: Indices) -> Complexes:
     """By busbar: the currents that a volt at each conductor drives. All busbars are tried at once."""
     parts, count = cut.parts, len(cut.is_above)
-    values, stamps = parts.settled.copy(), parts.links[: parts.first_term[0]]
+    values, stamps = parts.settled.copy(), parts.stamps
     is_open = ~closed[stamps["edge"]]
-    np.add.at(values, stamps["index"][is_open], stamps["open_s"][is_open])
+    np.add.at(values, stamps["index"][is_open], stamps["change"][is_open])
     eliminate(pattern, values, np.flatnonzero(parts.slots["varies"]).astype(np.uint32))
     admittance_s = np.zeros((len(slots), MOST_CONDUCTORS, MOST_CONDUCTORS), complex)
     for conductor in range(MOST_CONDUCTORS):

@@ -2,42 +2,36 @@
 
 import math
 
+import numpy as np
+
 from feederopt.model.network import Flags
-from feederopt.model.wiring import Complexes
 from feederopt.physics.jit import Record, Records, as_index, inline, inner
 from feederopt.physics.split.interface import MOST_CONDUCTORS, NO_EXCESS, Coupling
-from feederopt.physics.unbalanced.complexes import scaled, squared, subtract_product
-from feederopt.physics.unbalanced.factors import ALWAYS
-from feederopt.physics.unbalanced.flow import (
-    DIVERGED_PU2,
-    MOST_ROUNDS,
-    ROUNDS_WITH_FREE_BANDS,
-    Flow,
-    Phasors,
-    inject_changes,
-    set_demand,
-)
-from feederopt.physics.unbalanced.measure import count_excess, count_overload, strain_of
+from feederopt.physics.unbalanced.complexes import scaled, squared
+from feederopt.physics.unbalanced.factors import Factors, substitute_back, substitute_forward
+from feederopt.physics.unbalanced.flow import Flow, Phasors, set_demand
+from feederopt.physics.unbalanced.measure import count_excess, count_overload, state_of, strain_of
 from feederopt.physics.unbalanced.model import UnbalancedModel
 from feederopt.physics.unbalanced.parts import (
     AMMETERS,
     DARK,
-    ENTRIES,
     FACTORED,
     FED_PORTS,
     FIRST_OWN,
     INVERSE,
     LEGS,
-    PASSIVE_ENTRIES,
+    LOWER,
     PASSIVE_SLOTS,
     PROGRESS,
     SLOTS,
     SOLVED,
     STEP,
+    UPPER,
     VOLTMETERS,
     VOLTS,
     Part,
 )
+from feederopt.physics.unbalanced.rounds import MOST_ROUNDS, SETTLED, UNSETTLED, inject_changes, take_step
 from feederopt.physics.unbalanced.split.busbars import inject_draws, judge_busbars
 from feederopt.physics.unbalanced.split.gathering import GRID, gather
 
@@ -115,36 +109,32 @@ def _solve(
     """As in flow.py. `busbars` are those at which feeders draw, so a feeder has none."""
     part = phasors.part
     volts, step, legs = part.vectors[VOLTS], part.vectors[STEP], part.legs[: part.sizes[LEGS]]
-    slots, entries = part.lists[SLOTS], part.entries
+    factors = Factors(
+        part.first_entry, part.rows, part.vectors[INVERSE], part.values[LOWER], part.values[UPPER]
+    )
     first, end = FIRST_OWN + part.sizes[PASSIVE_SLOTS], FIRST_OWN + part.sizes[SLOTS]
     _start(model, phasors, closed, point, scale)
-    tolerance2 = model.tolerance_pu * model.tolerance_pu
-    for round_number in range(MOST_ROUNDS):
-        inject_changes(legs, model.laws, phasors.legs, volts, step, 0, round_number < ROUNDS_WITH_FREE_BANDS)
-        inject_draws(model.parts.terminals, busbars, part, round_number == 0)
-        if round_number == 0:
-            for own in range(first, end):
-                volts[own] = 0.0
-        _substitute_forward(entries, step, part.sizes[PASSIVE_ENTRIES], part.sizes[ENTRIES])
-        _substitute_back(part, step, first, end, part.sizes[PASSIVE_ENTRIES], part.sizes[ENTRIES])
-        unsettled = diverged = False
-        for own in range(first, end):
-            change_pu2 = squared(step[own]) * model.per_base_v2[slots[own - FIRST_OWN]]
-            unsettled |= change_pu2 > tolerance2
-            diverged |= not change_pu2 < DIVERGED_PU2
-            volts[own] += step[own]
-            step[own] = 0.0
-        if diverged:
+    substitute_forward(factors, step, np.uint64(FIRST_OWN), np.uint64(first))
+    stretch, outcome = 1.0, UNSETTLED
+    for number in range(MOST_ROUNDS):
+        stretch = inject_changes(legs, model.laws, phasors.legs, volts, step, 0, number, stretch)
+        if len(busbars):
+            inject_draws(model.parts.terminals, busbars, part, number == 0)
+            stretch = 1.0  # which knows only of the legs
+        outcome = take_step(
+            factors, part.per_base_v2, volts, step, (first, end), number, stretch, model.tolerance_pu
+        )
+        if outcome != UNSETTLED:
             break
-        if not unsettled:
-            for own in range(FIRST_OWN, first):
-                volts[own] = step[own]
-            _substitute_back(part, volts, FIRST_OWN, first, 0, part.sizes[PASSIVE_ENTRIES])
-            _read_voltages(model, phasors, reading)
-            _read_currents(model, part, closed, reading)
-            part.sizes[PROGRESS] = SOLVED
-            return True
-    return False
+    if outcome != SETTLED:
+        return False
+    for own in range(FIRST_OWN, first):
+        volts[own] = step[own]
+    substitute_back(factors, volts, FIRST_OWN, first)
+    _read_voltages(model, phasors, reading)
+    _read_currents(model, part, closed, reading)
+    part.sizes[PROGRESS] = SOLVED
+    return True
 
 
 @inline
@@ -157,7 +147,6 @@ def _start(model: UnbalancedModel, phasors: Phasors, closed: Flags, point: int, 
     for number in part.lists[FED_PORTS, : part.sizes[FED_PORTS]]:
         own = part.own_slot[model.meters.current[number].slot]
         step[own] -= _current_a(model, part, closed, number, FIRST_OWN)
-    _substitute_forward(part.entries, step, 0, part.sizes[PASSIVE_ENTRIES])
     for place in range(len(slots) if part.sizes[PROGRESS] != SOLVED else 0):
         known = model.slots[slots[place]]
         volts[FIRST_OWN + place] = scaled(known.first_guess_v, scale if phasors.live[known.group] else 0.0)
@@ -167,33 +156,14 @@ def _start(model: UnbalancedModel, phasors: Phasors, closed: Flags, point: int, 
 
 
 @inline
-def _substitute_forward(entries: Records, vector: Complexes, first: int, end: int) -> None:
-    for entry in entries[first:end]:
-        subtract_product(vector, entry.row, entry.lower, vector, entry.column)
-
-
-@inline
-def _substitute_back(
-    part: Part, vector: Complexes, first: int, end: int, first_entry: int, end_entry: int
-) -> None:
-    inverses = part.vectors[INVERSE]
-    for own in range(first, end):
-        vector[own] *= inverses[own]
-    for number in range(end_entry - 1, first_entry - 1, -1):
-        entry = part.entries[number]
-        subtract_product(vector, entry.column, entry.upper, vector, entry.row)
-
-
-@inline
-def _current_a(model: UnbalancedModel, part: Part, closed: Flags, ammeter: int, end_slot: int) -> complex:
-    """What the part's slots before `end_slot` drive into a port."""
-    parts, current = model.parts, 0j
-    for number in range(parts.first_term[ammeter], parts.first_term[ammeter + 1]):
-        term = parts.links[number]
-        own = part.own_slot[term.index]
+def _current_a(model: UnbalancedModel, part: Part, closed: Flags, number: int, end_slot: int) -> complex:
+    """What the part's slots before `end_slot` drive into an ammeter's port."""
+    meters, meter, current = model.meters, model.meters.current[number], 0j
+    admittance, volts = meters.term_admittance[state_of(meter, closed)], part.vectors[VOLTS]
+    for term in range(meter.first_term, meter.end_term):
+        own = part.own_slot[meters.term_slot[term]]
         if own < end_slot:
-            admittance = term.closed_s if term.edge == ALWAYS or closed[term.edge] else term.open_s
-            current += admittance * part.vectors[VOLTS, own]
+            current += admittance[term] * volts[own]
     return current
 
 
