@@ -63,6 +63,7 @@ def rehearse(use: Use) -> None:
     from feederopt.physics.split.coupling import example_call
     from feederopt.problem.problem import build_problem
     from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS
+    from feederopt.problem.splitting import split
 
     network = read(use.case)
     # Under limits on reliability, the estimates that mind the other limits would not be used.
@@ -93,6 +94,9 @@ def rehearse(use: Use) -> None:
     _rehearse_hosting(network, study)
     kernel, arguments = example_call(build_problem(network, study).model)  # no case is large enough to split
     address_of(kernel, *arguments)
+    if network.wiring:  # making its split model takes a kernel too
+        problem = build_problem(network, Study())
+        split(problem, problem.topology.start_ties, always=True)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")
     optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)
