@@ -30,6 +30,8 @@ from feederopt.solvers.stretches.search import NO_AIDS, Aids, narrow_stretches, 
 from feederopt.studies.setup import set_up_search
 
 COUNT = int(os.environ.get("FEEDEROPT_BOUND_NETWORKS", 200))
+# A part outside its limits among others, and one whose trunk has no highest voltage.
+RARE_PARTS = (66, 339)
 SEEDS = quick_first(20, range(COUNT))
 
 
@@ -113,7 +115,7 @@ def test_no_bound_exceeds_the_optimum_and_no_status_is_false(seed):
         check_verdicts(case)
 
 
-@pytest.mark.parametrize("seed", quick_first(8, range(COUNT // 4)))
+@pytest.mark.parametrize("seed", quick_first(8, dict.fromkeys([*range(COUNT // 4), *RARE_PARTS])))
 def test_no_bound_of_a_network_in_parts_exceeds_the_optimum(seed):
     case = Case(seed, network_of_parts)
     if case.is_trivial:

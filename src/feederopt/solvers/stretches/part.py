@@ -48,6 +48,7 @@ class Part:
     def __init__(self, task: Task, ties: Indices, is_within_limits: bool) -> None:
         self._task, self.piece = task, task.piece
         self.floor = -math.inf  # a bound that is known from elsewhere
+        self._least_unjudged = math.inf  # of the bounds of single configurations, on a trunk
         self._work_per_point = task.piece.problem.topology.nodes * WORK_PER_SKELETON_NODE
         self._regions = np.zeros((0, len(ties)), STRETCH)
         self._bounds: Floats = np.zeros(0)
@@ -65,7 +66,7 @@ class Part:
     @property
     def lower_bound(self) -> float:
         own = float(self._bounds.min(initial=self._cutoff)) if self._unseen is None else -math.inf
-        return max(own, self.floor)
+        return max(min(own, self._least_unjudged), self.floor)
 
     @property
     def is_screened(self) -> bool:
@@ -217,6 +218,8 @@ class Part:
         piece, work_each = self.piece, self.piece.problem.work_per_state
         if self._task.is_on_trunk:
             scores, work_each = list(map(self._by_bound, ties, bounds.tolist())), 0
+            # A bound of minus infinity beats no score, but must count.
+            self._least_unjudged = float(bounds.min(initial=self._least_unjudged))
         else:
             work_each *= max(len(piece.over_time.timeline) // 2, 1) if piece.over_time else 1
             size = max(1, WORK_PER_BATCH // work_each)
