@@ -75,7 +75,7 @@ def growth(scratch):
     for physics, suffix, prefix in (("Balanced", "json", ""), ("Unbalanced", "dss", "b")):
         flags = "--operable", "all", "--buses", ",".join(f"{prefix}{bus}" for bus in STUDIED)
         calls = [partial(hosted, HERE, scratch / f"{count}.{suffix}", *flags) for count in FEEDERS]
-        (small_s, _), (large_s, _) = fastest_in_turn(calls, rounds=3)
+        (small_s, _), (large_s, _) = fastest_in_turn(calls, rounds=2)
         yield physics, f"{small_s:.1f}", f"{large_s:.1f}", f"{large_s / small_s:.1f}"
 
 

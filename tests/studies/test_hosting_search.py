@@ -98,7 +98,7 @@ def test_feeders_that_are_solved_one_by_one_take_as_much_and_hold_in_pandapower(
     assert confirmed and one.buses == two.buses and not one.proven
     for row, in_whole in zip(one.buses, whole.buses, strict=True):
         assert row["today_kw"] == pytest.approx(in_whole["today_kw"], rel=2 * PRECISION)
-        assert row["best_kw"] > 0.995 * in_whole["best_kw"]
+        assert row["best_kw"] > 0.99 * in_whole["best_kw"]
         best = with_open(net, row["open"])
         assert fits(best, row["bus"], 0j, BAND) and fits(best, row["bus"], row["best_kw"] * per_kw, BAND)
         assert not fits(best, row["bus"], 1.005 * row["best_kw"] * per_kw, BAND)

@@ -11,6 +11,7 @@ _STAGES = {
     "outages": "Restoring each outage",
     "today": "Loading each bus",
     "hosting": "Switching for each bus",
+    "retrying": "Trying again from the best of each bus",
     "comparing": "Comparing the buses' answers",
     "front": "Tracing the trade-off",
     "all rows": "Comparing on all rows",

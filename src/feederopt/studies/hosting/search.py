@@ -23,6 +23,7 @@ WORTHWHILE = 1e-3
 # One exchange often only trades one limit for another. So a try asks for clearly more, by a share in this
 # range, and follows the exchanges that break the limits least.
 OVERSHOOT = (0.005, 0.5)
+FINE_OVERSHOOT = (0.001, 0.03)  # the last of the room comes from loads that just fit onto a feeder
 MOST_STEPS, MOST_KICKS = 6, 2
 PATIENCE = 12  # tries without a gain, where no estimates guide them
 # Of the exchanges that the estimates rank, a climb solves so many at each step, and the last climb so many.
@@ -81,20 +82,24 @@ class LocalSearch:
         self.is_cut_short = False
         site.most_work = WORK_FOR_CLIMBS * self._nodes_per_work
 
-    def from_others(self, states: Sequence[Flips]) -> Capacity:
-        """What suits one bus mostly suits its neighbours."""
-        if self._take_best(states, WORTHWHILE):
+    def from_others(self, states: Sequence[Flips], random: np.random.Generator, tries: int) -> Capacity:
+        """What suits one bus mostly suits its neighbours. With a guide, some tries go on from there."""
+        self._take_best(states, WORTHWHILE)
+        for number in range(tries):
+            if self._has_time_to_try() and (guide := self._guide_from_best()):
+                self._try(guide, 1 + number % (MOST_KICKS + 1), random, FINE_OVERSHOOT)
+        if self._best is not self._start:
             self._finish()
         return self._best
 
     def run(self, random: np.random.Generator, guided_patience: int) -> Capacity:
         self._climb(is_last=False)
-        idle, most_work = 0, WORK_FOR_TRIES * self._nodes_per_work
-        while self._site.work < most_work and self._best.power_kw < math.inf:
+        idle = 0
+        while self._has_time_to_try():
             guide = self._guide_from_best()
             if idle >= (guided_patience if guide else PATIENCE):
                 break
-            idle = 0 if self._try(guide, idle % (MOST_KICKS + 1), random) else idle + 1
+            idle = 0 if self._try(guide, idle % (MOST_KICKS + 1), random, OVERSHOOT) else idle + 1
         self._finish()
         return self._best
 
@@ -111,6 +116,9 @@ class LocalSearch:
 
     def _can_go_on(self) -> bool:
         return self._best.power_kw < math.inf and self._site.work < self._site.most_work
+
+    def _has_time_to_try(self) -> bool:
+        return self._best.power_kw < math.inf and self._site.work < WORK_FOR_TRIES * self._nodes_per_work
 
     def _promising(self, is_last: bool) -> list[Flips]:
         state = self._best.state
@@ -142,8 +150,10 @@ class LocalSearch:
             self._is_guided[state] = self._guide.ranked(state, trial_kw) is not None
         return self._guide if self._is_guided.get(state) else None
 
-    def _try(self, guide: Guide | None, kicks: int, random: np.random.Generator) -> bool:
-        best, (low, high) = self._best, OVERSHOOT
+    def _try(
+        self, guide: Guide | None, kicks: int, random: np.random.Generator, overshoot: tuple[float, float]
+    ) -> bool:
+        best, (low, high) = self._best, overshoot
         target_kw = best.to_beat_kw * (1 + low * (high / low) ** random.random())
         if guide:
             picks = random.random(kicks).tolist()

@@ -24,8 +24,8 @@ MOST_REMEMBERED = 200_000
 class Site:
     """One for each thread. `bare` may be a split stand-in. `per_kw` is what a kilowatt of the addition draws.
 
-    `work` is in nodes solved. What is remembered counts again, so that it does not matter which thread has
-    studied which buses before.
+    `work` is in nodes solved. It leaves out `violation_without`, which is only asked of states that were just
+    counted, and whose memory depends on the buses that a thread has studied before.
     """
 
     def __init__(self, bare: SwitchingProblem, per_kw: complex) -> None:
@@ -35,7 +35,7 @@ class Site:
             self.problem = split(self.problem, bare.topology.start_ties, always=True)
         self._without, self.live = LiveState(bare), LiveState(self.problem)
         self.near, self.room = new_neighbourhood(self.live), new_room(self.problem)
-        self._violations_without: dict[Flips, tuple[float, int]] = {}
+        self._violations_without: dict[Flips, float] = {}
         self.state: Flips = frozenset()
         self.node, self.work, self.most_work, self._power_kw = 0, 0, math.inf, 0.0
 
@@ -83,11 +83,8 @@ class Site:
         if state not in self._violations_without:
             if len(self._violations_without) > MOST_REMEMBERED:
                 self._violations_without.clear()
-            terms, _, nodes_solved = self._without.weigh([state])
-            self._violations_without[state] = float(terms["violation"][0]), int(nodes_solved[0])
-        violation, nodes = self._violations_without[state]
-        self.work += nodes
-        return violation
+            self._violations_without[state] = float(self._without.weigh([state]).terms["violation"][0])
+        return self._violations_without[state]
 
     def capacity_kw(self, state: Flips, known_kw: float = 0.0) -> float:
         """Of a state that is within the limits without the addition, and with `known_kw` of it."""

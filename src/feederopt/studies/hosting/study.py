@@ -30,8 +30,8 @@ from feederopt.studies.hosting.threshold import LEAST_KW, MOST_KW, PRECISION
 MOST_ENUMERATED = 4_000_000
 MOST_BORROWED = 200  # states that were found for other buses
 # Each bus gains from the tries of its neighbours. So the buses share this many idle tries that the estimates
-# guide, and each gets a number in this range.
-SHARED_PATIENCE, OWN_PATIENCE = 2400, (14, 60)
+# guide, and each gets a number in this range. It gets as many again once it has seen what the others found.
+SHARED_PATIENCE, OWN_PATIENCE = 1400, (8, 48)
 
 Job = TypeVar("Job")
 
@@ -73,10 +73,23 @@ class HostingStudy:
             own_jobs = list(zip(buses, todays, strict=True))
             bests = self._each("hosting", lambda job: self._best(*job, patience), own_jobs)
             if not self.is_exact:
-                states = [answer.found.state for answer in bests if answer.found]
-                jobs = list(zip(buses, bests, range(len(buses)), strict=True))
-                bests = self._each("comparing", lambda job: self._borrow(*job, states), jobs)
+                retried = self._compared(buses, bests, set(), patience)
+                bests = self._compared(buses, retried, {each.found for each in bests}, 0)
         return [self._row(*answers) for answers in zip(buses, todays, bests, strict=True)]
+
+    def _compared(
+        self, buses: list[int], answers: list[Answer], offered: set[Capacity | None], tries: int
+    ) -> list[Answer]:
+        """Each bus is offered the states of those beside it in the list, unless it has been before."""
+        found = [answer.found for answer in answers]
+
+        def borrow(place: int) -> Answer:
+            first = max(place - MOST_BORROWED // 2, 0)
+            near = found[first : first + MOST_BORROWED]
+            states = list(dict.fromkeys(each.state for each in near if each and each not in offered))
+            return self._borrow(buses[place], answers[place], states, tries)
+
+        return self._each("comparing" if offered else "retrying", borrow, list(range(len(buses))))
 
     def _each(self, stage: str, work: Callable[[Job], Answer], jobs: list[Job]) -> list[Answer]:
         answers = []
@@ -103,35 +116,34 @@ class HostingStudy:
             if self.is_exact:
                 return best_of_all(site, start, scope.states)
             local = LocalSearch(site, start)
-            found = local.run(self._random(bus), patience)
+            found = local.run(np.random.default_rng([self._seed, bus]), patience)
             if local.is_cut_short:
                 self.cut_short.add(bus)
             return found
 
         return self._in_all_rows(bus, today.rows, state, search, today)
 
-    def _borrow(self, bus: int, own: Answer, place: int, states: list[Flips]) -> Answer:
+    def _borrow(self, bus: int, own: Answer, others: list[Flips], tries: int) -> Answer:
         """Try the states of other buses, and the switches that a split site has left alone."""
-        if (start := own.found) is None:
+        if (start := own.found) is None or not others:
             return own
-        first = max(place - MOST_BORROWED // 2, 0)
-        others = list(dict.fromkeys(states[first : first + MOST_BORROWED]))
 
         def search(scope: Scope, site: Site) -> Capacity:
+            random = np.random.default_rng([self._seed, bus, 1])
             if not site.bare.split:
-                return LocalSearch(site, start).from_others(others)
-            found = LocalSearch(site, start).from_others(list(filter(scope.can_split, others)))
+                return LocalSearch(site, start).from_others(others, random, tries)
+            found = LocalSearch(site, start).from_others(list(filter(scope.can_split, others)), random, tries)
             if not (is_above := scope.is_above_feeders).any():
                 return found
             (whole := scope.whole_site()).begin(site.node)
             exchanges = whole.exchanges(found.state)
-            above = states_after(
-                found.state, exchanges[is_above[exchanges["tie"]] | is_above[exchanges["edge"]]]
-            )
-            above += [state for state in others if not scope.can_split(state)]
-            found = (local := LocalSearch(whole, found)).from_others(above)
+            exchanges = exchanges[is_above[exchanges["tie"]] | is_above[exchanges["edge"]]]
+            above = states_after(found.state, exchanges) + [
+                each for each in others if not scope.can_split(each)
+            ]
+            found = (local := LocalSearch(whole, found)).from_others(above, random, 0)
             # With estimates, there is also time for tries in the whole network.
-            return local.run(self._random(bus), OWN_PATIENCE[1]) if whole.room else found
+            return local.run(random, tries) if whole.room and tries else found
 
         return self._in_all_rows(bus, own.rows, start.state, search, own)
 
@@ -163,9 +175,6 @@ class HostingStudy:
             assert known is not None
             return known
         return Answer(found, self._limit(site, found, rows), rows)
-
-    def _random(self, bus: int) -> np.random.Generator:
-        return np.random.default_rng([self._seed, bus])
 
     def _site(self, scope: Scope, bus: int, start: Flips) -> Site:
         node = int(self._topology.node_of_bus[bus])
