@@ -2,6 +2,9 @@
 
 import argparse
 import json
+import os
+import subprocess
+import sys
 import tempfile
 import time
 from functools import partial
@@ -10,7 +13,6 @@ from pathlib import Path
 import numpy as np
 import pandapower as pp
 import pandapower.networks as examples
-from against_release import HERE, command
 from substation_networks import BUSES, as_opendss, as_pandapower, parts_of
 from timing import fastest, fastest_in_turn, print_table
 
@@ -18,6 +20,7 @@ import feederopt
 from feederopt.studies.hosting.search import WORTHWHILE
 from feederopt.studies.hosting.threshold import PRECISION
 
+HERE = Path(__file__).parents[1]
 SAMPLE = 6
 FEEDERS = (10, 100)
 STUDIED = [1 + feeder * BUSES + own for feeder, own in ((2, 30), (4, 60), (6, 90))]
@@ -52,8 +55,10 @@ def today(net):
 
 def hosted(checkout, path, *flags):
     """The seconds of the whole command, and the best kW of each bus."""
-    seconds, _, output = command(checkout, "hosting", path, *flags, "--json")
-    return seconds, np.array([row["best_kw"] for row in json.loads(output)["buses"]])
+    command = [sys.executable, "-m", "feederopt", "hosting", str(path), *flags, "--json"]
+    environment, start = os.environ | {"PYTHONPATH": str(checkout / "src")}, time.perf_counter()
+    output = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
+    return time.perf_counter() - start, np.array([row["best_kw"] for row in json.loads(output)["buses"]])
 
 
 def best(path, release):
