@@ -74,7 +74,9 @@ def test_the_structure_shows_the_busbars(text, changes, expected):
 def test_a_transformer_that_is_given_as_a_line_is_listed_and_does_not_trip_with_a_feeder():
     state = feederopt.evaluate(sketch(BEHIND_A_LINE, a=UNLOADED, Sa=WINDINGS), study=FAILING)
     assert [row["transformer"] for row in state.transformers] == ["Sa"]
-    assert any("Line Sa is taken as a substation's transformer" in note for note in state.notes)
+    assert any(
+        "as substation transformers, so the feeders start behind them: Sa." in note for note in state.notes
+    )
     # Four equal loads see the faults of two lines, and two see those of one.
     assert state.saifi == pytest.approx((4 * 0.2 + 2 * 0.1) / 6)
 
@@ -83,7 +85,9 @@ def test_a_transformer_that_is_given_as_a_line_is_listed_and_does_not_trip_with_
 def test_the_supply_line_of_a_busbar_fails_like_any_other(supply):
     state = feederopt.evaluate(sketch(BEHIND_A_LINE, a=UNLOADED, Sa=supply), study=FAILING)
     assert not state.transformers
-    assert any("Line Sa is taken as part of a substation's supply" in note for note in state.notes)
+    assert any(
+        "as the supply of a substation, so the feeders start behind them: Sa." in note for note in state.notes
+    )
     assert state.saifi == pytest.approx(0.1 + (4 * 0.2 + 2 * 0.1) / 6)
 
 

@@ -168,6 +168,8 @@ def test_the_9500_node_network_has_three_substations_with_the_currents_of_opends
         assert row["current_a"] == pytest.approx(phase_currents_a(peer, line, 0).max(), rel=1e-4)
         assert row["p_kw"] == pytest.approx(peer.element(line).Powers[:6:2].sum(), rel=1e-4)
     assert len(state.transformers) == 4
+    marks = {each.get_label(): each for each in state.figure().axes[0].collections}
+    assert len(marks["Source or substation"].get_offsets()) == 4  # a reactor parts the source from the first
     for row in state.transformers:
         assert row["current_a"] == pytest.approx(
             phase_currents_a(peer, row["transformer"], 1).max(), rel=1e-4

@@ -166,11 +166,11 @@ def _names(network: Network, site: Indices, busbars: Indices, low_buses: Indices
 def _notes(network: Network, as_transformer: Flags, as_supply: Flags) -> tuple[str, ...]:
     """Only where a line is on no feeder."""
     return tuple(
-        f"Line {listing(network.lines.labels_at(chosen), 4)} is taken as {what}, so the feeders start behind "
-        "it. --feeder-heads names other first lines."
+        f"These lines are taken as {what}, so the feeders start behind them: "
+        f"{listing(network.lines.labels_at(chosen), 4)}. --feeder-heads overrules that."
         for chosen, what in (
-            (as_transformer, "a substation's transformer"),
-            (as_supply & (network.lines.follows < 0), "part of a substation's supply"),
+            (as_transformer, "substation transformers"),
+            (as_supply & (network.lines.follows < 0), "the supply of a substation"),
         )
         if chosen.any()
     )

@@ -9,6 +9,7 @@ import numpy as np
 from feederopt.model.feeding import Feeding, feeders_of, trace_feeding
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.result import Evaluation, Operation, Result, operations_on
+from feederopt.model.substations import stations_of
 from feederopt.report.figures import style
 from feederopt.report.figures.layout import clearest_bow, spread_places
 
@@ -105,6 +106,17 @@ def given_drawing(network: Network) -> tuple[Floats, Floats, Flags, bool]:
     mapped = _map_places(network, feeding)
     places = spread_places(feeding) if mapped is None else mapped
     return places, _routes(network, places, feeding if mapped is None else None), closed, mapped is not None
+
+
+def supply_marks(network: Network) -> tuple[Indices, str]:
+    """The sources and one bus of each substation without a source, and what the legend calls them."""
+    substation, is_source = stations_of(network).substation, network.buses.source
+    members = np.flatnonzero(substation != "")
+    others = dict(zip(substation[members].tolist(), members.tolist(), strict=True))
+    for name in substation[is_source].tolist():
+        others.pop(name, None)
+    buses = np.array([*np.flatnonzero(is_source), *others.values()], np.int64)
+    return buses, "source or substation" if others else "source"
 
 
 def _colour_feeders(network: Network, feeders: list[Indices]) -> dict[int, int]:

@@ -17,6 +17,7 @@ from feederopt.report.figures.drawing import (
     mark_places,
     panels,
     scene_of_result,
+    supply_marks,
     switch_labels,
 )
 from feederopt.report.wording.decision import objective_quantity, share_of_gain
@@ -81,19 +82,20 @@ def _draw_panel(plot: Axes, panel: Panel, scene: Scene, labels: dict[int, str]) 
         panel.places[:, 0], panel.places[:, 1], 4 * width**2, colours[panel.bus_colour].tolist(), linewidths=0
     )
     stay_open = marks[~panel.closed & ~panel.to_open & ~panel.to_close]
+    supplies, supply_noun = supply_marks(scene.network)
     changes = [
         ("To open", marks[panel.to_open], "s", style.VERMILION, "white"),
         ("To close", marks[panel.to_close], "o", style.BLACK, "white"),
     ]
     for label, places, marker, face, edge in (
-        ("Source", panel.places[scene.network.buses.source], "^", style.BLACK, "white"),
+        (supply_noun.capitalize(), panel.places[supplies], "^", style.BLACK, "white"),
         ("Stays open" if scene.earlier else "Open", stay_open, "o", "white", style.BLACK),
         *(changes if scene.earlier else ()),
     ):
         plot.scatter(
             places[:, 0],
             places[:, 1],
-            30 * width,
+            80 if marker == "^" else 30 * width,
             face,
             marker=marker,
             edgecolors=edge,

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from feederopt.model.analyses import Reliability
 from feederopt.model.result import Evaluation, Result
-from feederopt.report.figures.drawing import Scene, panels, scene_of_result
+from feederopt.report.figures.drawing import Scene, panels, scene_of_result, supply_marks
 from feederopt.report.figures.result import charts, state_charts
 from feederopt.report.figures.style import svg_bytes
 from feederopt.report.pages.decision import decision_content, violations_content
@@ -88,6 +88,7 @@ def _state_content(
             heading: Rows(table.headers, table.rows[:MOST_ROWS]) for heading, table in tables.items()
         },
         "maps": maps,
+        "supply_noun": supply_marks(scene.network)[1],
         "is_map": drawn[0].is_map,
         "data": {**element_data(scene), "panels": [panel["data"] for panel in maps]},
         "charts": {

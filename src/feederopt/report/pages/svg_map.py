@@ -10,7 +10,14 @@ import numpy as np
 from feederopt.model.elements import End, label
 from feederopt.model.network import Floats
 from feederopt.report.figures import style
-from feederopt.report.figures.drawing import FEEDER_COLOURS, Panel, Scene, mark_places, switch_labels
+from feederopt.report.figures.drawing import (
+    FEEDER_COLOURS,
+    Panel,
+    Scene,
+    mark_places,
+    supply_marks,
+    switch_labels,
+)
 from feederopt.report.wording.phases import phase_lines
 
 WIDTH, MARGIN = 1000.0, 35.0
@@ -30,7 +37,7 @@ def svg_panel(scene: Scene, panel: Panel) -> dict[str, Any]:
 
     places, routes, marks = placed(panel.places), placed(panel.routes), placed(mark_places(panel))
     colours = [*enumerate(FEEDER_COLOURS), (-1, style.BLACK)]
-    sources = places[scene.network.buses.source]
+    sources = places[supply_marks(scene.network)[0]]
     return {
         "title": panel.title,
         "height": round(float(span[1] * scale[1] + 2 * MARGIN)),
