@@ -108,6 +108,11 @@ def test_the_busbars_stay_those_of_the_given_state():
     assert carrier["loss_kw"] == pytest.approx(fed_backwards.loss_kw)
 
 
+def test_a_double_cable_counts_its_customers_once():
+    state = feederopt.evaluate(sketch("S=a S=a2 a-b"), study=replace(FAILING, max_customers=150))
+    assert [(each.line, each.value) for each in state.violations] == [("Sa", 200)]
+
+
 class TestNamed:
     def test_heads_and_busbars_move_the_substation_down(self):
         network = sketch("S-a a-b a-c c-d")

@@ -58,7 +58,9 @@ def customers_by_feeder(state: Solved) -> Floats:
     count_customers(flow.node, flow.parent, flow.arc, count, rows, flow.spare, np.zeros(1, TERMS)[0])
     heads = np.flatnonzero(flow.spare[0, :count] >= 0)
     customers = np.full(len(no_limits), np.nan)
-    customers[stations_of(topology.network).head[topology.line[flow.arc[heads] >> 1]]] = flow.spare[0, heads]
+    # Parallel cables share a head, and only one of them has the customers behind it.
+    head = stations_of(topology.network).head[topology.line[flow.arc[heads] >> 1]]
+    np.fmax.at(customers, head, flow.spare[0, heads])
     return customers
 
 
