@@ -39,11 +39,14 @@ class Orderer:
         if not problem.topology.operable[np.setxor1d(start, target)].all():
             problem = unlimited
         self._topology, self._live = problem.topology, LiveState(problem, start)
+        self._closed_in_target = problem.topology.closed_without(target)
         self._to_close = np.setdiff1d(start, target)
         self._bit = {edge: 1 << place for place, edge in enumerate(np.setxor1d(start, target).tolist())}
         self._all_done = (1 << len(self._bit)) - 1
         self._last_change = np.full(len(self._topology.ends), -math.inf)
         self._work, self._work_per_node = 0, problem.work_per_state // problem.topology.nodes
+        if problem.split and len(problem.topology.cuts):  # most of its nodes are then those of a meshed grid
+            self._work_per_node *= problem.model.slowness
 
     def route(self) -> list[Stop]:
         """Within the limits if possible; else no worse than the ends; else the least violating."""
@@ -83,10 +86,7 @@ class Orderer:
         size = len(waiting) if len(waiting) <= ALL_AT_ONCE or is_first else FEW
         for first in range(0, len(waiting), size):
             pairs = [
-                (tie, edge)
-                for tie in waiting[first : first + size].tolist()
-                for edge in self._live.tree.edges_between(*self._topology.ends[tie].tolist())
-                if edge in self._bit and not self._bit[edge] & stop.done
+                (tie, edge) for tie in waiting[first : first + size].tolist() for edge in self._to_open(tie)
             ]
             terms, _, nodes_solved = self._live.weigh(pairs)
             self._work += int(nodes_solved.sum()) * self._work_per_node + WORK_PER_BATCH
@@ -99,3 +99,8 @@ class Orderer:
                 done = stop.done | self._bit[tie] | self._bit[edge]
                 if done == self._all_done or not clearly_below(allowed, score.violation):
                     yield Stop(score, done, tie, edge)
+
+    def _to_open(self, tie: int) -> list[int]:
+        """The edges of its loop that are open in the target."""
+        edges = self._live.edges_on_loop(tie)
+        return list(edges[~self._closed_in_target[edges]].tolist())

@@ -11,6 +11,7 @@ import numpy as np
 
 from feederopt.model.graph import RootedTree
 from feederopt.model.network import Flags, Indices
+from feederopt.physics.arrays import Numbers
 from feederopt.physics.interface import Workspace, new_workspace
 from feederopt.physics.jit import Record
 from feederopt.physics.measuring import measure_feeders
@@ -20,6 +21,7 @@ from feederopt.problem.criteria import Score, finish_terms
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import as_score
 from feederopt.solvers.feeder_sums import WHOLE, Task, Weighed, new_entries, work_on
+from feederopt.solvers.tree import trace_between
 
 Flips = frozenset[int]
 
@@ -74,6 +76,16 @@ class LiveState:
 
     def is_live(self, nodes: Indices) -> Flags:
         return np.asarray((self.entries.tree.parent[nodes] != nodes) | (nodes == ROOT))
+
+    def loop_of(self, tie: int) -> tuple[Numbers, Numbers]:
+        """The nodes from each of its ends up to where they meet. Views, which hold until the next call."""
+        tree = self.entries.tree
+        first, second = trace_between(tree.parent, *self.problem.topology.ends[tie].tolist(), tree.side)
+        return tree.side[0, :first], tree.side[1, :second]
+
+    def edges_on_loop(self, tie: int) -> Indices:
+        from_start, from_end = self.loop_of(tie)
+        return (self.entries.tree.arc[np.concatenate([from_start, from_end[::-1]])] >> 1).astype(np.int64)
 
     def feeders_at(self, edges: Iterable[int]) -> list[int]:
         """At a source, an edge heads a feeder of its own, whether it is closed or not."""

@@ -7,7 +7,7 @@ import numpy as np
 from feederopt.model.network import Indices
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.interface import Model
-from feederopt.physics.jit import by_reference, inline
+from feederopt.physics.jit import as_index, by_reference, inline, kernel
 from feederopt.physics.topology import ROOT, Topology
 
 
@@ -66,6 +66,19 @@ def _climb(model: Model, tree: Tree, tie: int, side: int) -> int:
         arc, node, length = tree.arc[node], tree.parent[node], length + 1
     tree.feeder[side] = model.arc[arc].feeder
     return length
+
+
+@kernel
+def trace_between(parent: Numbers, start: int, end: int, sides: Numbers) -> tuple[int, int]:
+    """`RootedTree.path`, into the two rows of `sides`. Returns their lengths."""
+    first = second = 0
+    while parent[start] != start:
+        sides[0, first], start, first = start, as_index(parent[start]), first + 1
+    while parent[end] != end:
+        sides[1, second], end, second = end, as_index(parent[end]), second + 1
+    while first > 0 and second > 0 and sides[0, first - 1] == sides[1, second - 1]:
+        first, second = first - 1, second - 1
+    return first, second
 
 
 @inline

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.sparse import csgraph, csr_array
 
 from feederopt.model.network import Flags, Floats, Indices
-from feederopt.physics.topology import Topology
 from feederopt.solvers.live_state import Flips, LiveState
 
 # In objectives. It only steers the choice, which is then judged by the true order.
@@ -22,9 +21,9 @@ HINDRANCE_SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)
 _LARGEST_CAPACITY = 2**30
 
 
-def best_union(topology: Topology, live: LiveState, parts: list[Flips]) -> tuple[Flips, int, int]:
+def best_union(live: LiveState, parts: list[Flips]) -> tuple[Flips, int, int]:
     """Of parts that can each be made alone. Also returns the states and the nodes that it solved."""
-    pairs = _pairs_that_meet(topology, live, parts)
+    pairs = _pairs_that_meet(live, parts)
     terms, _, nodes_solved = live.weigh([*parts, *(parts[one] | parts[other] for one, other in pairs)])
     now, chosen = live.score, np.zeros(len(parts), bool)
     if np.isfinite(now.value) and (is_solved := np.isfinite(terms["value"])).any():
@@ -39,15 +38,15 @@ def best_union(topology: Topology, live: LiveState, parts: list[Flips]) -> tuple
     return union, len(terms), int(nodes_solved.sum())
 
 
-def _pairs_that_meet(topology: Topology, live: LiveState, parts: list[Flips]) -> list[tuple[int, int]]:
+def _pairs_that_meet(live: LiveState, parts: list[Flips]) -> list[tuple[int, int]]:
     """Those whose loops share an edge."""
     users = defaultdict(set)
     sides = [
-        (number, side)
+        (number, side.tolist())
         for number, part in enumerate(parts)
         for tie in part
         if not live.closed[tie]
-        for side in live.tree.path(*topology.ends[tie].tolist())
+        for side in live.loop_of(tie)
     ]
     # Two ways to the root that meet stay together, so they share the top of one.
     tops = {side[-1] for _, side in sides if side}

@@ -65,7 +65,7 @@ class TrialRunner:
         self._move_to(better.ties)
         if len(parts := self._splitter.least_parts(between(better.ties, other.ties))) < 2:
             return outcome
-        union, states, nodes = best_union(self._problem.topology, self._live, parts)
+        union, states, nodes = best_union(self._live, parts)
         if union and beats(score_at(self._live.weigh([union]).terms, 0), better.score):
             outcome = self.run(np.setxor1d(better.ties, list(union), True), polish)
         return self._with_effort(outcome, states, nodes)
