@@ -69,7 +69,7 @@ def _settle(run: Run, seed: int, searched: Plan, most_work: int | None) -> None:
             return
         reference, stage = searched.ties, _Search.go if is_misjudged else _Search.polish
         work = min(most_work or WORK_TO_SETTLE, WORK_TO_SETTLE)
-        searched = _search(run, split(run.problem, reference, may_err=True), seed, work, stage, reference)
+        searched = _search(run, split(run.problem, reference), seed, work, stage, reference)
         if not between(reference, searched.ties):
             return
 
