@@ -24,7 +24,7 @@ def radial_states(ends: Indices, closed: Flags, usable: Flags, needed: Flags, de
     zones, places = np.unique(np.r_[zone[ROOT], zone[ends[edges]].ravel()], return_inverse=True)
     root, joined = places[0], places[1:].reshape(-1, 2)
     is_needed, zone_kw = (np.bincount(zone, values) for values in (needed, demand_kw))
-    is_closed, part = _forests(joined, len(zones), np.count_nonzero(is_needed[zones]) - 1)
+    is_closed, part = _forests(joined, len(zones), int(np.count_nonzero(is_needed[zones])) - 1)
     is_live, flips = part == part[:, root, None], is_closed != closed[edges]
     is_idle = flips & ~is_live[:, joined].any(axis=2)
     kept = is_live[:, is_needed[zones] > 0].all(axis=1) & ~is_idle.any(axis=1)
@@ -33,7 +33,7 @@ def radial_states(ends: Indices, closed: Flags, usable: Flags, needed: Flags, de
 
 def _forests(joined: Indices, zones: int, fewest_closed: int) -> tuple[Flags, Indices]:
     """For each set of edges without a loop: which they are, and a label for the part that each zone is in."""
-    is_closed, part = np.zeros((1, len(joined)), bool), np.arange(zones, dtype=np.int8)[None]
+    is_closed, part = np.zeros((1, len(joined)), bool), np.arange(zones)[None]
     for edge, (one, other) in enumerate(joined.tolist()):
         may_close = part[:, one] != part[:, other]
         may_open = is_closed.sum(axis=1) + len(joined) - edge - 1 >= fewest_closed

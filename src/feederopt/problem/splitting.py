@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from feederopt.model.feeding import feeders_of, trace_feeding
 from feederopt.model.network import Flags, Indices
+from feederopt.model.substations import stations_of
 from feederopt.physics.jit import has_hooks
 from feederopt.physics.split.graph import NONE, SplitGraph, split_graph
 from feederopt.physics.split.interface import Split, grid_tangents, split_model
@@ -63,7 +63,7 @@ def _can_split(problem: SwitchingProblem) -> bool:
 def _above_feeders(topology: Topology) -> Flags:
     """By node."""
     network, is_above = topology.network, np.zeros(topology.nodes, bool)
-    buses = feeders_of(network, trace_feeding(network, topology.closed_lines(topology.start_ties))) < 0
+    buses = stations_of(network).above_feeders
     is_above[topology.node_of_bus[buses & (topology.node_of_bus > ROOT)]] = True
     return is_above
 

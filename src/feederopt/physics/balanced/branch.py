@@ -3,6 +3,7 @@
 import numpy as np
 
 from feederopt.physics.balanced.flow import Flow
+from feederopt.physics.complexes import scaled
 from feederopt.physics.jit import Records, inline
 
 
@@ -41,14 +42,3 @@ def phasor_at(arcs: Records, flow: Flow, position: int) -> complex:
     # The receiving voltage times the conjugate of the sending one, which is the parent's through the ratio.
     across = flow.voltage2[position] + impedance.conjugate() * power
     return complex(flow.phasor[parent] * scaled(arc.turn * across, 1.0 / (arc.gain * flow.voltage2[parent])))
-
-
-@inline
-def scaled(value: complex, factor: float) -> complex:
-    """Numba would make the factor complex first."""
-    return complex(value.real * factor, value.imag * factor)
-
-
-@inline
-def squared(value: complex) -> float:
-    return value.real * value.real + value.imag * value.imag

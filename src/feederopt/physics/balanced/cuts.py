@@ -7,9 +7,10 @@ take part: the positions between the root and the sides of a cut.
 import math
 from typing import NamedTuple
 
-from feederopt.physics.balanced.branch import drop_along, phasor_at, scaled
+from feederopt.physics.balanced.branch import drop_along, phasor_at
 from feederopt.physics.balanced.flow import Flow
 from feederopt.physics.balanced.model import BalancedModel
+from feederopt.physics.complexes import scaled
 from feederopt.physics.jit import Records, inline, inner
 from feederopt.physics.layout import is_laid_out
 

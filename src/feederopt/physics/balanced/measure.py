@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from feederopt.physics.arrays import BASE_KVA
-from feederopt.physics.balanced.branch import scaled, squared
 from feederopt.physics.balanced.flow import Flow
 from feederopt.physics.balanced.model import BalancedModel
+from feederopt.physics.complexes import scaled, squared
 from feederopt.physics.jit import Record, Records, inline
 from feederopt.physics.terms import LIMIT_TOLERANCE
 

@@ -9,9 +9,9 @@ import math
 
 from feederopt.model.network import Floats
 from feederopt.physics.arrays import Numbers
-from feederopt.physics.balanced.branch import squared
 from feederopt.physics.balanced.flow import Flow, empty_flow
 from feederopt.physics.balanced.model import BalancedModel
+from feederopt.physics.complexes import squared
 from feederopt.physics.jit import Records, address_of, inline, inner, kernel
 from feederopt.physics.layout import is_laid_out
 

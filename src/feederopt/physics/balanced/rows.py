@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from feederopt.model.network import Flags, Floats
 from feederopt.physics.arrays import BASE_KVA
-from feederopt.physics.balanced.branch import squared
 from feederopt.physics.balanced.flow import Flow
 from feederopt.physics.balanced.measure import measure_flow
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.balanced.settling import solve_and_settle
 from feederopt.physics.balanced.state import BalancedSolver
 from feederopt.physics.balanced.sweep import MOST_SWEEPS, MOST_SWEEPS_BEFORE_NEWTON
+from feederopt.physics.complexes import squared
 from feederopt.physics.interface import (
     DEVIATION_KV,
     HIGHEST_UNBALANCE,

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.physics.balanced.branch import drop_along, pass_power_up, pass_voltage_down, phasor_at, squared
+from feederopt.physics.balanced.branch import drop_along, pass_power_up, pass_voltage_down, phasor_at
 from feederopt.physics.balanced.cuts import Mesh, close_cuts, draw_through_cuts, find_mesh
 from feederopt.physics.balanced.flow import Flow
 from feederopt.physics.balanced.holding import find_holders, hold_voltages, limit_generators, reset_generators
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.balanced.newton import solve_by_newton
+from feederopt.physics.complexes import squared
 from feederopt.physics.jit import Records, by_address, inline, inner
 from feederopt.physics.layout import ONE
 

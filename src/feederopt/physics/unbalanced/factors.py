@@ -7,8 +7,8 @@ import numpy as np
 from feederopt.model.network import Flags, Indices
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
+from feederopt.physics.complexes import dot, minus, scaled, squared, subtract_column, times
 from feederopt.physics.jit import Records, by_reference, inline, inner, kernel
-from feederopt.physics.unbalanced.complexes import dot, minus, scaled, squared, subtract_column, times
 from feederopt.physics.unbalanced.elimination import Elimination, Pattern, value_index
 
 STAMP = np.dtype([("index", np.uint32), ("change", complex)], align=True)

@@ -8,8 +8,8 @@ import numpy as np
 from feederopt.model.elements import Loads
 from feederopt.model.network import Indices
 from feederopt.model.wiring import Complexes, Law, Wiring
+from feederopt.physics.complexes import scaled, squared
 from feederopt.physics.jit import Record, Records, inline, kernel
-from feederopt.physics.unbalanced.complexes import scaled, squared
 
 THIRD_TURN = cmath.exp(2j * math.pi / 3)
 # A load drops out along a hyperbolic tangent, within some thousandths of a per unit.

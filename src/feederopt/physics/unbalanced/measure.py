@@ -3,9 +3,9 @@
 import math
 
 from feederopt.model.network import Flags
+from feederopt.physics.complexes import dot, plus, squared
 from feederopt.physics.jit import Record, inline, inner
 from feederopt.physics.terms import LIMIT_TOLERANCE, clear
-from feederopt.physics.unbalanced.complexes import dot, plus, squared
 from feederopt.physics.unbalanced.factors import ALWAYS
 from feederopt.physics.unbalanced.flow import Phasors
 from feederopt.physics.unbalanced.legs import THIRD_TURN

@@ -11,8 +11,8 @@ import numpy as np
 
 from feederopt.model.network import Floats
 from feederopt.model.wiring import Complexes
+from feederopt.physics.complexes import minus, plus, plus_scaled, scaled, squared, times
 from feederopt.physics.jit import Records, inline
-from feederopt.physics.unbalanced.complexes import minus, plus, plus_scaled, scaled, squared, times
 from feederopt.physics.unbalanced.factors import Factors, substitute_back, substitute_forward
 from feederopt.physics.unbalanced.legs import drawn_current, sensed_voltage
 

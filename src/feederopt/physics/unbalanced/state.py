@@ -9,13 +9,13 @@ from feederopt.model.graph import RootedTree
 from feederopt.model.network import Flags, Floats
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
+from feederopt.physics.complexes import squared
 from feederopt.physics.interface import ARC_STATE, PhaseState, State
 from feederopt.physics.jit import Record, Records, inline, kernel
 from feederopt.physics.layout import is_laid_out, lay_out
 from feederopt.physics.measuring import measure_feeders
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import NO_NODE
-from feederopt.physics.unbalanced.complexes import squared
 from feederopt.physics.unbalanced.flow import Flow
 from feederopt.physics.unbalanced.kernels import measure_layout, new_flow
 from feederopt.physics.unbalanced.model import Demand, UnbalancedModel

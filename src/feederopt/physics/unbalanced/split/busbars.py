@@ -8,11 +8,11 @@ roughly right, but it keeps a floating neutral or a delta system in place.
 import math
 
 from feederopt.model.wiring import GROUND, NOT_MEASURED, Complexes
+from feederopt.physics.complexes import scaled, squared
 from feederopt.physics.jit import Record, Records, inline
 from feederopt.physics.split.coupling import AT_REFERENCE, HIGHER
 from feederopt.physics.split.coupling import STEP as RISE_STEP
 from feederopt.physics.split.interface import MOST_CONDUCTORS, Coupling
-from feederopt.physics.unbalanced.complexes import scaled, squared
 from feederopt.physics.unbalanced.parts import STEP, VOLTS, Part
 
 # The doubt, in p.u. for each p.u. by which a conductor strays from the common rise and turn, and for each

@@ -8,8 +8,8 @@ import numpy as np
 from numba.extending import intrinsic
 
 from feederopt.model.network import Flags
+from feederopt.physics.complexes import subtract_product
 from feederopt.physics.jit import Record, as_index, inline, inner
-from feederopt.physics.unbalanced.complexes import subtract_product
 from feederopt.physics.unbalanced.factors import ALWAYS, inverted, value_offsets
 from feederopt.physics.unbalanced.flow import Flow, Phasors
 from feederopt.physics.unbalanced.model import UnbalancedModel

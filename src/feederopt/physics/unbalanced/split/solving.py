@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from feederopt.model.network import Flags
+from feederopt.physics.complexes import scaled, squared
 from feederopt.physics.jit import Record, Records, as_index, inline, inner
 from feederopt.physics.split.interface import MOST_CONDUCTORS, NO_EXCESS, Coupling
-from feederopt.physics.unbalanced.complexes import scaled, squared
 from feederopt.physics.unbalanced.factors import Factors, substitute_back, substitute_forward
 from feederopt.physics.unbalanced.flow import Flow, Phasors, set_demand
 from feederopt.physics.unbalanced.measure import count_excess, count_overload, state_of, strain_of
