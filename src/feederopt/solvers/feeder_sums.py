@@ -30,9 +30,10 @@ class Task(IntEnum):
     JUDGE = 1
     MEASURE = 2
     LAY_OUT = 3  # the feeder that is given in the place of the flips
+    MOVE = 4  # as APPLY, but the feeders stay touched and unsolved
 
 
-_APPLY, _JUDGE, _, _LAY_OUT = map(int, Task)
+_APPLY, _JUDGE, _, _LAY_OUT, _MOVE = map(int, Task)
 
 
 @by_reference
@@ -95,6 +96,8 @@ def work_on(
     """One way in for all tasks, since each with these arguments takes most of a second to compile."""
     if task == _APPLY:
         _apply(model, criteria, entries, flow, flips)
+    elif task == _MOVE:
+        _move(model, entries, flow, flips)
     elif task == _LAY_OUT:
         out.nodes_solved[0] = lay_out_feeder(model, entries, flow, flips[0])
     else:
@@ -108,6 +111,14 @@ def _apply(model: Model, criteria: Criteria, entries: Entries, flow: Workspace, 
         enter_feeder(model, entries, flow, entries.touched[1 + place])
     forget_touched(entries)
     total_up(criteria, entries, operations)
+
+
+@inline
+def _move(model: Model, entries: Entries, flow: Workspace, flips: Indices) -> None:
+    entries.sums[WHOLE].operations += _flip(model, entries, flips, 0, len(flips))
+    for place in range(entries.touched[0]):
+        feeder = entries.touched[1 + place]
+        _note_tree(entries, flow, feeder, lay_out_feeder(model, entries, flow, feeder))
 
 
 @inline
@@ -270,6 +281,12 @@ def enter_feeder(model: Model, entries: Entries, flow: Workspace, feeder: int) -
     count = lay_out_feeder(model, entries, flow, feeder)
     measure_feeder(model, entries, flow, feeder, count, entries.sums[row_of(entries, feeder)])
     add_upwards(entries, feeder)
+    _note_tree(entries, flow, feeder, count)
+    return count
+
+
+@inner
+def _note_tree(entries: Entries, flow: Workspace, feeder: int, count: int) -> None:
     entries.needed_count[feeder] = 0
     for position in range(1, count):
         node = flow.node[position]
@@ -279,7 +296,6 @@ def enter_feeder(model: Model, entries: Entries, flow: Workspace, feeder: int) -
         )
         entries.feeder_of[node] = feeder
         entries.needed_count[feeder] += entries.needed[node]
-    return count
 
 
 @inner

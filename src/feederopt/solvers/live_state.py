@@ -65,6 +65,7 @@ class LiveState:
 
     @property
     def terms(self) -> Record:
+        self._catch_up()
         terms = self.entries.sums[WHOLE]
         if self._settles_doubts and _is_doubtful(terms):
             self._settle(terms, self.closed, True)
@@ -110,15 +111,20 @@ class LiveState:
         self._work(Task.APPLY, np.fromiter(flips, np.int64), np.zeros(1, np.int64))
 
     def switch(self, flips: Collection[int]) -> Indices:
-        """The change must close no loop. Returns the nodes that it leaves off."""
+        """The change must close no loop. Returns the nodes that it leaves off. Nothing is solved yet."""
         self.switched_feeders.update(feeders := self.feeders_at(flips))
         nodes = self.nodes_on(feeders)
         self.entries.tree.parent[nodes] = nodes  # until they are found again
-        self.apply(flips)
+        self._work(Task.MOVE, np.fromiter(flips, np.int64), np.zeros(1, np.int64))
         return np.sort(nodes[~self.is_live(nodes)])
+
+    def _catch_up(self) -> None:
+        if self.entries.touched[0]:
+            self.apply(())
 
     def solve_again(self, node: int) -> int:
         """After the load of a node was changed in the model. Returns the nodes of its feeder."""
+        self._catch_up()
         feeder = self.entries.feeder_of[node]
         self.entries.touched[:2], self.entries.is_touched[feeder] = (1, feeder), True
         self.apply(())
@@ -137,6 +143,7 @@ class LiveState:
 
     def weigh_joined(self, flips: Indices, starts: Indices, is_judged: bool) -> Weighed:
         """Change k is flips[starts[k]:starts[k + 1]]."""
+        self._catch_up()
         weighed = self._work(Task.JUDGE if is_judged else Task.MEASURE, flips, starts)
         for row in np.flatnonzero(_is_doubtful(weighed.terms)) if self._settles_doubts else ():
             closed = self.closed.copy()
