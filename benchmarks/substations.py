@@ -60,7 +60,12 @@ def against_release(scratch, options):
                 timed(checkout, "optimize", path, *flags, rounds=rounds)
                 for checkout in (options.release, HERE)
             )
-            times = f"{old_s:.1f}", f"{new_s:.1f}", f"{old_s / new_s:.1f}"
+            times = (
+                f"{old_s:.1f}",
+                f"{new_s:.1f}",
+                f"{old_s / new_s:.1f}",
+                f"{old['seconds'] / new['seconds']:.1f}",
+            )
             yield code, " ".join(flags), *times, described(old["after"]), described(new["after"])
 
 
@@ -79,5 +84,14 @@ with tempfile.TemporaryDirectory() as folder:
     headers = ("Command", "Physics", "Small s", "Large s", "Ratio", "Answer on the large")
     print_table(headers, growth(Path(folder), options))
     if options.release:
-        headers = ("Grid", "Flags", "Release s", "Now s", "Speed-up", "Release's answer", "Now")
+        headers = (
+            "Grid",
+            "Flags",
+            "Release s",
+            "Now s",
+            "Speed-up",
+            "Of the search",
+            "Release's answer",
+            "Now",
+        )
         print_table(headers, against_release(Path(folder), options))

@@ -17,6 +17,8 @@ from feederopt.solvers.live_state import LiveState
 ALL_AT_ONCE, FEW = 12, 3
 # Nodes solved before the search for an order gives up: a few seconds. A long sequence gets more.
 MOST_WORK, MOST_WORK_PER_STEP = 60_000_000, 200_000
+# Going back changes only the last few steps, so a long sequence gives up sooner where it gets no further.
+LONG_SEQUENCE, MOST_WORK_WHEN_STUCK = 30, 10_000_000
 WORK_PER_BATCH = 5000  # what Python takes, in nodes
 
 
@@ -62,8 +64,11 @@ class Orderer:
         route = [Stop(self._live.score)]
         choices, seen = [self._moves(route[0], allowed)], set()
         self._work, most_work = 0, max(MOST_WORK, MOST_WORK_PER_STEP * len(self._to_close))
+        longest, give_up_at = 0, most_work
         while route and route[-1].done != self._all_done:
-            is_given_up = self._work > most_work and allowed < math.inf
+            if len(route) > longest and len(self._to_close) > LONG_SEQUENCE:
+                longest, give_up_at = len(route), min(most_work, self._work + MOST_WORK_WHEN_STUCK)
+            is_given_up = self._work > give_up_at and allowed < math.inf
             stop = (
                 None if is_given_up else next((stop for stop in choices[-1] if stop.done not in seen), None)
             )

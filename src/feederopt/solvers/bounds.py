@@ -3,7 +3,11 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from feederopt.model.result import Status
+from feederopt.model.substations import stations_of
+from feederopt.physics.topology import Topology
 from feederopt.solvers.proof.quick_bound import highest_voltages, not_covered, quick_bound
 from feederopt.solvers.run import Run
 from feederopt.solvers.stretches.data import beyond_bounds
@@ -16,6 +20,9 @@ OPTIMAL_GAP = 1e-4
 UNASKED_SECONDS = 1.7
 SECONDS_BEFORE_THE_SOLVER = 20.0
 HOPELESS_SECONDS = 3600.0
+# The bound lets power take its best way through a meshed grid.
+# So more work narrows the gap, but proves nothing.
+FEWEST_LOOPS_OF_A_MESH, SHARE_UNDER_A_MESH = 10, 0.1
 
 # Raises a run's lower bound with SCIP, and returns what went wrong. Passed in, since SCIP is slow to load.
 Solver = Callable[[Run], str]
@@ -37,7 +44,17 @@ def bound_briefly(
     """Nothing is spent on a network with so many skeletons that there would be no bound to show for it."""
     work = (UNASKED_SECONDS if seconds is None else seconds) * WORK_PER_SECOND
     if work and not is_settled(run) and not beyond_bounds(run.problem):
-        narrow_stretches(run, work, over_time, work, Aids(quick_bound, highest_voltages, solver))
+        share = SHARE_UNDER_A_MESH if not solver and _has_meshed_supply(run.problem.topology) else 1.0
+        narrow_stretches(run, share * work, over_time, work, Aids(quick_bound, highest_voltages, solver))
+
+
+def _has_meshed_supply(topology: Topology) -> bool:
+    """Many loops that no switch can open, above the feeders."""
+    if len(topology.cuts) < FEWEST_LOOPS_OF_A_MESH:
+        return False
+    is_above = stations_of(topology.network).above_feeders
+    is_supply = np.isin(topology.cuts[:, 1], topology.node_of_bus[is_above])
+    return bool(is_supply.sum() >= FEWEST_LOOPS_OF_A_MESH)
 
 
 def prove(run: Run, solver: Solver, over_time: OverTime | None = None) -> tuple[str, ...]:

@@ -36,6 +36,7 @@ TRIALS_PER_ROUND = 16  # enough to keep many cores busy, and few enough to build
 # anywhere.
 MOST_WORK = 700_000_000  # about five seconds on two cores
 MOST_WORK_PER_NODE = 50_000  # a large network gets more
+MOST_WORK_PER_NODE_UNDER_A_GRID = 20_000  # the substations of a large grid are many small searches
 
 
 # A split problem is exact only near its reference state, so it is made anew at the answer.
@@ -63,11 +64,12 @@ def anneal(run: Run, seed: int, most_work: int | None = None) -> None:
 
 def _settle(run: Run, seed: int, searched: Plan, most_work: int | None) -> None:
     """`searched` is the answer of a split problem, with its score there."""
-    for _ in range(MOST_REFERENCES):
+    for number in range(MOST_REFERENCES):
         is_misjudged = not searched.score.violation and run.scorer.score(searched.ties).violation > 0
         if most_work and not is_misjudged:
             return
-        reference, stage = searched.ties, _Search.go if is_misjudged else _Search.polish
+        reference, stage = searched.ties, _Search.check if number else _Search.polish
+        stage = _Search.go if is_misjudged else stage
         work = min(most_work or WORK_TO_SETTLE, WORK_TO_SETTLE)
         searched = _search(run, split(run.problem, reference), seed, work, stage, reference)
         if not between(reference, searched.ties):
@@ -253,6 +255,8 @@ def _excess_address(problem: SwitchingProblem) -> int:
 
 
 def _work_allowed(problem: SwitchingProblem) -> int:
+    if problem.split and len(problem.split.tangents):
+        return max(WORK_TO_SETTLE, MOST_WORK_PER_NODE_UNDER_A_GRID * problem.topology.nodes)
     slowness = max(min(problem.point_count, 2), problem.model.slowness)
     # The estimates of an unbalanced network come from a stand-in, so fewer of its trials succeed.
     per_node = MOST_WORK_PER_NODE * (2 if problem.topology.network.wiring else 1)
