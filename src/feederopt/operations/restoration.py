@@ -75,7 +75,7 @@ class Restorer:
         self._demand_kw = 1e3 * problem.model.node["demand_mw"]
         self._switches = int(problem.whole.topology.operable.sum())
         # A split problem has no moves that only unload a transformer, or that switch in a grid.
-        self._sees_all = not problem.split or (
+        self._sees_all = not problem.split or bool(
             len(problem.split.graph.busbar_nodes) == 1
             and topology.start_closed[problem.split.graph.in_grid].all()
         )

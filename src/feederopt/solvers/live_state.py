@@ -80,13 +80,13 @@ class LiveState:
 
     def loop_of(self, tie: int) -> tuple[Numbers, Numbers]:
         """The nodes from each of its ends up to where they meet. Views, which hold until the next call."""
-        tree = self.entries.tree
-        first, second = trace_between(tree.parent, *self.problem.topology.ends[tie].tolist(), tree.side)
+        tree, (start, end) = self.entries.tree, self.problem.topology.ends[tie].tolist()
+        first, second = trace_between(tree.parent, start, end, tree.side)
         return tree.side[0, :first], tree.side[1, :second]
 
     def edges_on_loop(self, tie: int) -> Indices:
         from_start, from_end = self.loop_of(tie)
-        return (self.entries.tree.arc[np.concatenate([from_start, from_end[::-1]])] >> 1).astype(np.int64)
+        return np.asarray(self.entries.tree.arc[np.concatenate([from_start, from_end[::-1]])] >> 1, np.int64)
 
     def feeders_at(self, edges: Iterable[int]) -> list[int]:
         """At a source, an edge heads a feeder of its own, whether it is closed or not."""

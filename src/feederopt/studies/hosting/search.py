@@ -136,7 +136,7 @@ class LocalSearch:
         while states and self._best.power_kw < math.inf:
             known_kw = max(self._best.power_kw * (1 + least_gain), LEAST_KW)
             site.load(known_kw)
-            states = [states[row] for row in np.flatnonzero(site.violations(states) == 0)]
+            states = [states[row] for row in np.flatnonzero(site.violations(states) == 0).tolist()]
             while states:
                 if not site.violation_without(state := states.pop(len(states) // 2)):
                     self._best = Capacity(site.capacity_kw(state, known_kw), state)
