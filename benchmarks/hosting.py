@@ -1,29 +1,22 @@
-"""Hosting capacity: against a bisection with runpp, against a release, and as a substation grows."""
+"""Hosting capacity: against a bisection with runpp, and against a release."""
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
 import time
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pandapower.networks as examples
-from substation_networks import BUSES, as_opendss, as_pandapower, parts_of
-from timing import fastest, fastest_in_turn, print_table
+from timing import fastest, print_table
+from whole_runs import HERE, command
 
 import feederopt
 from feederopt.studies.hosting.search import WORTHWHILE
 from feederopt.studies.hosting.threshold import PRECISION
 
-HERE = Path(__file__).parents[1]
 SAMPLE = 6
-FEEDERS = (10, 100)
-STUDIED = [1 + feeder * BUSES + own for feeder, own in ((2, 30), (4, 60), (6, 90))]
 
 
 def bisected_kw(net, bus):
@@ -55,10 +48,8 @@ def today(net):
 
 def hosted(checkout, path, *flags):
     """The seconds of the whole command, and the best kW of each bus."""
-    command = [sys.executable, "-m", "feederopt", "hosting", str(path), *flags, "--json"]
-    environment, start = os.environ | {"PYTHONPATH": str(checkout / "src")}, time.perf_counter()
-    output = subprocess.run(command, env=environment, capture_output=True, check=True).stdout
-    return time.perf_counter() - start, np.array([row["best_kw"] for row in json.loads(output)["buses"]])
+    seconds, _, output = command(checkout, "hosting", path, *flags, "--json")
+    return seconds, np.array([row["best_kw"] for row in json.loads(output)["buses"]])
 
 
 def best(path, release):
@@ -73,17 +64,6 @@ def best(path, release):
     yield f"{new_s:.1f}", *((f"{old_s:.1f}", f"{old_s / new_s:.1f}", *counts, *gains) if release else "-" * 7)
 
 
-def growth(scratch):
-    for count in FEEDERS:
-        pp.to_json(as_pandapower(parts_of(count)), scratch / f"{count}.json")
-        (scratch / f"{count}.dss").write_text(as_opendss(parts_of(count)))
-    for physics, suffix, prefix in (("Balanced", "json", ""), ("Unbalanced", "dss", "b")):
-        flags = "--operable", "all", "--buses", ",".join(f"{prefix}{bus}" for bus in STUDIED)
-        calls = [partial(hosted, HERE, scratch / f"{count}.{suffix}", *flags) for count in FEEDERS]
-        (small_s, _), (large_s, _) = fastest_in_turn(calls, rounds=2)
-        yield physics, f"{small_s:.1f}", f"{large_s:.1f}", f"{large_s / small_s:.1f}"
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("release", type=Path, nargs="?", help="a checkout of an earlier release")
@@ -94,4 +74,3 @@ if __name__ == "__main__":
         print_table(headers, today(oberrhein))
         gains = "Buses better", "Buses worse", "Mean gain %", "Least gain %", "Largest gain %"
         print_table(("Best s", "Release s", "Ratio", *gains), best(saved, arguments.release))
-        print_table(("Physics", *(f"{count} feeders s" for count in FEEDERS), "Ratio"), growth(Path(folder)))

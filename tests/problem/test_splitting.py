@@ -134,3 +134,15 @@ def test_outages_that_cross_feeders_keep_a_problem_whole(splits):
     ):
         whole = build_problem(network, feederopt.Study(objective=objective, reliability=reliability))
         assert bool(split(whole, whole.topology.start_ties).split) == is_split
+
+
+@pytest.mark.slow
+def test_a_seed_gives_one_answer_on_any_number_of_threads(splits):
+    for seed in range(1, 5):
+        network = network_of_parts(seed)
+        one, two = (
+            feederopt.optimize(network, binding_study(seed, network), method="anneal", threads=threads)
+            for threads in (1, 2)
+        )
+        assert (one.after.open, one.evaluations) == (two.after.open, two.evaluations), seed
+    assert splits

@@ -4,8 +4,7 @@ import numpy as np
 
 from feederopt.model.network import Indices, Network
 from feederopt.model.substations import stations_of
-from feederopt.model.tracing import Feeding as Feeding
-from feederopt.model.tracing import trace_feeding as trace_feeding
+from feederopt.model.tracing import Feeding
 
 
 def feeders_of(network: Network, feeding: Feeding, nearest: bool = False) -> Indices:

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from feederopt.model.feeding import feeders_of, trace_feeding
+from feederopt.model.feeding import feeders_of
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.model.rows import BusOutages, FeederIndices, LineShare, ReliabilityIndices
+from feederopt.model.tracing import trace_feeding
 from feederopt.operations.restoration import Restorer
 from feederopt.physics.reliability.protection import SOURCE_ZONE
 from feederopt.physics.topology import ROOT

@@ -19,6 +19,7 @@ from feederopt.model.network import Indices
 from feederopt.model.rows import FlowFigures
 from feederopt.operations.every_state import radial_states
 from feederopt.operations.flows import Flows
+from feederopt.physics.split.graph import NONE
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import ROOT
 from feederopt.problem.hazards import Hazards
@@ -77,6 +78,7 @@ class Restorer:
         # A split problem has no moves that only unload a transformer, or that switch in a grid.
         self._sees_all = not problem.split or bool(
             len(problem.split.graph.busbar_nodes) == 1
+            and (problem.split.graph.feeders["grid"] != NONE).all()
             and topology.start_closed[problem.split.graph.in_grid].all()
         )
         edges = np.repeat(np.arange(len(self._ends)), 2)

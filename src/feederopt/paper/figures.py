@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from feederopt.model.feeding import trace_feeding
 from feederopt.model.result import Evaluation
+from feederopt.model.tracing import trace_feeding
 from feederopt.paper.agents import AgentFindings
 from feederopt.paper.functions import (
     AGENTS,

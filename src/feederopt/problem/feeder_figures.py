@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feederopt.model.feeding import feeders_of, trace_feeding
+from feederopt.model.feeding import feeders_of
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.substations import stations_of
+from feederopt.model.tracing import trace_feeding
 from feederopt.model.wiring import Complexes
 
 # A head without a rating, such as a breaker, shows the loading of its cable, at most so many lines on.

@@ -6,7 +6,7 @@ from feederopt.physics.jit import Call, compile_ahead
 from feederopt.physics.split import coupling
 from feederopt.problem.cases import Cases
 from feederopt.problem.splitting import graph_to_split
-from feederopt.solvers.anneal import search as annealer
+from feederopt.solvers.anneal import stages as annealer
 from feederopt.solvers.bounds import UNASKED_SECONDS
 from feederopt.solvers.choice import AUTO_SECONDS, exhaustive_seconds
 from feederopt.solvers.stretches import search as stretches

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from feederopt.criteria.limit import Solved
-from feederopt.model.feeding import feeders_of, trace_feeding
+from feederopt.model.feeding import feeders_of
 from feederopt.model.network import Floats, Indices
 from feederopt.model.substations import stations_of
+from feederopt.model.tracing import trace_feeding
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.jit import Record, kernel

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.model.feeding import Feeding, feeders_of, trace_feeding
+from feederopt.model.feeding import feeders_of
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.result import Evaluation, Operation, Result, operations_on
 from feederopt.model.substations import stations_of
+from feederopt.model.tracing import Feeding, trace_feeding
 from feederopt.report.figures import style
 from feederopt.report.figures.layout import clearest_bow, spread_places
 

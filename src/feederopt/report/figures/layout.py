@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from feederopt.model.feeding import Feeding
 from feederopt.model.network import Floats
+from feederopt.model.tracing import Feeding
 
 # A longer list of rows is folded into columns, between one source and the next.
 MOST_ROWS = 250
