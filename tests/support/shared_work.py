@@ -31,12 +31,12 @@ def compile_a_share(worker):
     """Workers meet the same kernels first, and would each compile them. So each starts with one physics."""
     # Imported late, since conftest.py must set NumPy's threads first.
     from feederopt import Study, optimize  # noqa: PLC0415
-    from feederopt.api.compile import Use, rehearse  # noqa: PLC0415
+    from feederopt.api.compile import Use, rehearse_small_networks  # noqa: PLC0415
 
     if worker % 2 == 0:
-        rehearse(Use("paper12", "path"))
+        rehearse_small_networks(Use("paper12", "path"))
     else:  # the unbalanced physics takes half as long, which leaves time for the protection model
-        rehearse(Use("unbalanced21", "path"))
+        rehearse_small_networks(Use("unbalanced21", "path"))
         for method in ("exhaustive", "anneal"):
             optimize("paper12", Study(reliability="protection"), method=method, threads=1)
 

@@ -59,65 +59,58 @@ def why_wheel_is_unused() -> str | None:
 
 
 def rehearse(use: Use) -> None:
-    from feederopt.physics.jit import address_of
-    from feederopt.physics.split.coupling import example_call
-    from feederopt.problem.problem import build_problem
-    from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS
-    from feederopt.problem.splitting import split
+    rehearse_small_networks(use)
+    _rehearse_large_networks(use)
 
-    network = read(use.case)
-    # Under limits on reliability, the estimates that mind the other limits would not be used.
-    study = Study(
-        reliability=use.reliability,
-        assumed_failure_rate=0.1,
-        assumed_repair_h=4.0,
-    )
-    study = overridden(
-        study, "argument", **{key: math.inf for key, limit in LIMITS.items() if not limit.depends_on_load}
-    )
+
+def rehearse_small_networks(use: Use) -> None:
+    network, study = read(use.case), _study_for(use)
     meshed, curve = network.with_configuration([]), read_profiles(use.case) if network.wiring else _curve(1.0)
     for method, objective in (("exhaustive", "loss"), ("anneal", "loss"), ("anneal", "balance")):
         optimize(network, study, objective=objective, method=method, threads=1, gain_curve=True)
     for encoding in ("tree", "binary"):
         optimize(network, study, method="gbo", encoding=encoding, agents=8, iterations=2)
-    if not network.wiring:
-        optimize(network, study, method="gbo", encoding="tree", agents=FEWEST_ROWS_FOR_PAIRS, iterations=1)
     optimize(network, study, objective="loss", profiles=curve, method="anneal", threads=1)
-    if not network.wiring:
-        _bound_on_a_trunk(network)
     schedule(network, curve, study=study, threads=1)
     evaluate(
         meshed, study=study, profiles=None if network.wiring else _curve(1e6)
     )  # for a row without a solution
     evaluate(network, study=replace(study, max_customers=1.0, assumed_customers_per_kw=1.0))
     contingency(network, study=study, threads=1)
-    _rehearse_hosting(network, study)
-    kernel, arguments = example_call(build_problem(network, study).model)  # no case is large enough to split
-    address_of(kernel, *arguments)
-    if network.wiring:  # making its split model takes a kernel too
-        problem = build_problem(network, Study())
-        split(problem, problem.topology.start_ties, always=True)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")
     optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)
 
 
-def _bound_on_a_trunk(network: Network) -> None:
-    """No case has several parts behind one transformer."""
+def _rehearse_large_networks(use: Use) -> None:
+    """No case is large enough to need these kernels, so they are called for by name."""
+    from feederopt.physics.jit import address_of
+    from feederopt.physics.split.coupling import example_call
     from feederopt.problem.problem import build_problem
+    from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS
+    from feederopt.problem.splitting import split
     from feederopt.solvers.stretches.search import example_calls
-
-    for kernel, arguments in example_calls(build_problem(network, Study())):
-        kernel(*arguments)
-
-
-def _rehearse_hosting(network: Network, study: Study) -> None:
-    """`hosting` itself would try every configuration of so small a network, and never search."""
-    from feederopt.problem.problem import build_problem
     from feederopt.studies.hosting.search import load_kernels
     from feederopt.studies.hosting.site import Site
 
+    network, study = read(use.case), _study_for(use)
     load_kernels(Site(build_problem(network, study, for_additions=True), -1))
+    respond, arguments = example_call(build_problem(network, study).model)
+    address_of(respond, *arguments)
+    plain = build_problem(network, Study())
+    if network.wiring:  # making its split model takes a kernel too
+        split(plain, plain.topology.start_ties, always=True)
+        return
+    optimize(network, study, method="gbo", encoding="tree", agents=FEWEST_ROWS_FOR_PAIRS, iterations=1)
+    for kernel, arguments in example_calls(plain):
+        kernel(*arguments)
+
+
+def _study_for(use: Use) -> Study:
+    """Under limits on reliability, the estimates that mind the other limits would not be used."""
+    study = Study(reliability=use.reliability, assumed_failure_rate=0.1, assumed_repair_h=4.0)
+    lifted = {key: math.inf for key, limit in LIMITS.items() if not limit.depends_on_load}
+    return overridden(study, "argument", **lifted)
 
 
 def _with_capacitor(network: Network) -> Network:
