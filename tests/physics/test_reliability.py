@@ -48,6 +48,8 @@ def test_a_feeder_by_hand(tmp_path):
 def with_devices(seed, most_buses=14):
     buses, lines = random_rows(seed, most_buses, 5)
     random = np.random.default_rng(seed)
+    for bus in buses:  # one without demand could be a busbar, whose breakers the reference does not assume
+        bus["p_kw"] = bus["p_kw"] if bus["source"] else abs(bus["p_kw"]) or 10
     for line in lines:
         line["protection"], line["disconnector"] = (
             random.choice(["", "", "", "", "fuse"]),

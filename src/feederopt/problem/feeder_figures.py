@@ -46,6 +46,10 @@ class FeederFigures:
         self._leaves_from = stations.above_feeders[lines.from_bus]
         self._busbar = np.where(self._leaves_from, lines.from_bus, lines.to_bus)[self.heads]
         self.feeder_of_bus = number[feeders_of(network, self.feeding, nearest=True)]
+        # By feeder: the one that supplies its busbar, or -1. A head of cables from two busbars can supply
+        # its own, and does not carry itself.
+        outer, rank = self.feeder_of_bus[self._busbar], np.argsort(self.feeding.order)[self._busbar]
+        self._carriers = np.where((outer >= 0) & (rank[outer] < rank), outer, -1)
 
     def bus_column(self) -> Any:
         """The id of each bus's feeder."""
@@ -94,7 +98,7 @@ class FeederFigures:
     def _over_feeders(self, combine: np.ufunc, owner: Indices, values: Floats) -> Floats:
         """A feeder that supplies another substation's busbar also carries the feeders which leave there."""
         own = _combined(combine, owner, values, len(self.heads))
-        whole, outer = own.copy(), self.feeder_of_bus[self._busbar]
+        whole, outer = own.copy(), self._carriers
         inner = np.flatnonzero(outer >= 0)
         carrier = outer[inner]
         while len(inner):
