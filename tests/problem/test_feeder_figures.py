@@ -13,6 +13,7 @@ from builders import read_rows, sketch
 from commands import run
 from opendss_peer import Peer
 from pandapower_checks import example, ring, solve
+from rich_networks import rich_network
 from sampling import quick_first
 
 import feederopt
@@ -208,3 +209,10 @@ def test_the_terminal_stays_short_and_the_page_lists_all(tmp_path):
         row["line"] for row in lines
     ]
     assert "Highest loading: line <f99>" in page.get_element_by_id("extremes").text_content()
+
+
+def test_a_head_that_supplies_its_own_busbar_counts_its_load_once():
+    """In this network, cables from two busbars are one head, and one busbar is supplied through it."""
+    network = rich_network(30)
+    feeders = feederopt.optimize(network, feederopt.Study(max_operations=0), threads=1).after.feeders
+    assert sum(row["load_kw"] for row in feeders) == pytest.approx(network.demand_kw.sum())
