@@ -11,6 +11,7 @@ from feederopt.solvers.methods import METHODS
 GOAL = "What to aim for"
 STATE = "Another state than the file's"
 LIMITS = "Limits"
+OUTAGES = "After an outage"
 SWITCHES = "Which switches may move"
 READING = "What a table leaves unsaid"
 DATA = "Profiles and reliability"

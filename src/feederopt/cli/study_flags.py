@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import feederopt
 from feederopt.cli.flag_groups import Command, takes_group
-from feederopt.cli.options import DATA, GOAL, LIMITS, SWITCHES, flag, split_ids
+from feederopt.cli.options import DATA, GOAL, LIMITS, OUTAGES, SWITCHES, flag, split_ids
 from feederopt.criteria import registry
 from feederopt.criteria.commands import UNUSED_BY
 from feederopt.model.study import LIST_KEYS, OBJECTIVES, RELIABILITY_MODELS, Study, overridden
@@ -23,8 +23,15 @@ _CONTROLS_HELP = "frozen (default), or acting: tap and capacitor controls settle
 _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "objective": (str, GOAL, "NAME", _OBJECTIVE_HELP),
     "operation_cost": (float, GOAL, "COST", "What one switch operation costs."),
+    "min_gain_percent": (float, GOAL, "PERCENT", "The share of the objective that each move must earn."),
     **{key: (float, LIMITS, *limit.flag[1:]) for key, limit in registry.LIMITS.items()},
     "ease_limits": (bool, LIMITS, None, _EASE_HELP),
+    "emergency_loading_percent": (float, OUTAGES, "PERCENT|own", "Highest loading after an outage."),
+    "emergency_v_min_pu": (float, OUTAGES, "PU", "Lowest voltage after an outage."),
+    "emergency_v_max_pu": (float, OUTAGES, "PU", "Highest voltage after an outage."),
+    "restoration_operations": (int, OUTAGES, "N", "A restoration changes at most so many switches."),
+    "secure": (bool, OUTAGES, None, "Each outage leaves off only what no switching could reconnect."),
+    "no_worse": (str, OUTAGES, "KINDS", "Any of n-1, saidi, saifi. They may not be worse than today."),
     "operable_switches": (str, SWITCHES, "KINDS", _OPERABLE_HELP),
     "lock": (str, SWITCHES, "IDS", "These switches, taps or capacitors stay as they are. Ids or names."),
     "outage": (str, SWITCHES, "IDS", "These lines are unavailable. Ids or names."),

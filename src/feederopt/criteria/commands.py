@@ -5,18 +5,21 @@ from feederopt.criteria.registry import LIMITS
 OUTAGE_COST_KEYS = ("saidi_weight", "saifi_weight", "saidi_target", "saifi_target", "reliability_penalty")
 COST_KEYS = ("loss_weight", "voltage_weight", *OUTAGE_COST_KEYS)
 RELIABILITY_KEYS = ("reliability", "switching_h", "remote_switching_h")
-_AIMS = ("objective", "operation_cost", "energy_price")
-_OF_ONE_STATE = (*_AIMS, *COST_KEYS, "max_operations", "adjust")
+EMERGENCY_KEYS = ("emergency_loading_percent", "emergency_v_min_pu", "emergency_v_max_pu")
+RESTORATION_KEYS = (*EMERGENCY_KEYS, "restoration_operations")
+SECURITY_KEYS = ("secure", "no_worse")
+_AIMS = ("objective", "operation_cost", "min_gain_percent", "energy_price")
+_OF_ONE_STATE = (*_AIMS, *COST_KEYS, *SECURITY_KEYS, "max_operations", "adjust")
 _NOT_AFTER_AN_OUTAGE = tuple(key for key, limit in LIMITS.items() if not limit.depends_on_load)
 
 UNUSED_BY: dict[str, tuple[str, ...]] = {
     "optimize": (),
     "batch": (),
-    "evaluate": ("operation_cost", "max_operations", "adjust"),
+    "evaluate": ("operation_cost", "min_gain_percent", "max_operations", "adjust"),
     "pareto": (*_AIMS, "adjust"),
-    "schedule": COST_KEYS,
+    "schedule": (*COST_KEYS, *RESTORATION_KEYS, *SECURITY_KEYS, "min_gain_percent"),
     "hosting": (*_AIMS, *COST_KEYS, "adjust"),
-    "reliability": (*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE),
+    "reliability": (*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE, *RESTORATION_KEYS),
     "contingency": (
         *(*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE, *RELIABILITY_KEYS),
         *("assumed_failure_rate_per_km", "assumed_failure_rate", "assumed_repair_h"),

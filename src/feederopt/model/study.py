@@ -12,6 +12,8 @@ from feederopt.model.regulation import KINDS
 OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance", "unbalance")
 RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
 RELIABILITY_MODELS = ("path", "protection")
+NO_WORSE_KINDS = ("n-1", "saidi", "saifi")
+OWN = "own"  # as a load case or an emergency limit: what the network's file holds
 CONTROL_MODES = ("frozen", "acting")
 # These two free no kind of their own. Each lifts a safeguard from the kinds that are freed.
 SAFEGUARD_KINDS = ("disconnector", "mesh")
@@ -26,8 +28,12 @@ _CHOICES = {
     "reliability_penalty": RELIABILITY_PENALTIES,
     "controls": CONTROL_MODES,
 }
-LIST_CHOICES: dict[str, Sequence[str]] = {"operable_switches": SWITCH_KINDS, "adjust": KINDS}
-LIST_KEYS = ("operable_switches", "lock", "outage", "adjust", "feeder_heads", "busbars")
+LIST_CHOICES: dict[str, Sequence[str]] = {
+    "operable_switches": SWITCH_KINDS,
+    "adjust": KINDS,
+    "no_worse": NO_WORSE_KINDS,
+}
+LIST_KEYS = ("operable_switches", "lock", "outage", "adjust", "feeder_heads", "busbars", "no_worse")
 
 
 class _Unchosen(tuple[str, ...]):
@@ -58,6 +64,12 @@ class Study:
     max_saidi: float | None = _limit("reliability")
     max_saifi: float | None = _limit("reliability")
     max_customers: float | None = _limit("customers")
+    emergency_loading_percent: float | str | None = _flagged("--emergency-loading")
+    emergency_v_min_pu: float | None = _flagged("--emergency-v-min")
+    emergency_v_max_pu: float | None = _flagged("--emergency-v-max")
+    restoration_operations: int | None = _flagged("--restoration-operations")
+    secure: bool = _flagged("--secure", False)
+    no_worse: Sequence[str] = _flagged("--no-worse", ())
     reliability: str | None = _flagged("--reliability")
     reliability_penalty: str = "per_bus"
     switching_h: float = _flagged("--switching-hours", 1.0)
@@ -75,6 +87,7 @@ class Study:
     busbars: Sequence[str] = _flagged("--busbars", ())
     max_operations: int | None = _flagged("--max-operations")
     operation_cost: float = _flagged("--operation-cost", 0.0)
+    min_gain_percent: float | None = _flagged("--min-gain")
     energy_price: float | None = _flagged("--energy-price")
     ease_limits: bool = _flagged("--ease-limits", False)
     controls: str = _flagged("--controls", "frozen")
@@ -145,6 +158,8 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
             return None if are_ids else ("holds more than ids", "Put each id in quotes")
         unknown = [str(kind) for kind in value if kind not in LIST_CHOICES[key]]
         return ("has an unknown kind", suggest(unknown[0], LIST_CHOICES[key])) if unknown else None
+    if key == "emergency_loading_percent" and isinstance(value, str):
+        return None if value == OWN else ("is not a number", f"Give a percentage, or {OWN}")
     if isinstance(_DEFAULTS[key], bool):
         return None if isinstance(value, bool) else ("is not true or false", "Give one, without quotes")
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
@@ -153,7 +168,7 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return "is negative", "Give zero or more"
     if not value <= 1e15 and not (key in _UPPER_LIMITS and value == math.inf):
         return "is too large", "Give a finite number; only an upper limit can be inf"
-    if key == "max_operations" and not isinstance(value, Integral):
+    if key in ("max_operations", "restoration_operations") and not isinstance(value, Integral):
         return "is not a whole number", "Count each switch that changes its state"
     if key == "v_min_pu" and not value < _HIGHEST_V_MIN_PU:
         return "is not a per-unit voltage", "Give a fraction of the nominal voltage, such as 0.95"

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Self
+from typing import NamedTuple, Self
 
 from feederopt.model.network import Indices
 from feederopt.model.notes import Doubt
@@ -19,6 +19,14 @@ from feederopt.problem.scoring import Scorer
 Checked = tuple[int, ...]  # the cases in which a search holds the limits
 
 
+class Case(NamedTuple):
+    """One loading. Its problem's network has those loads, and its edges are those of every other case."""
+
+    name: str | None  # None for the network's own loads
+    problem: SwitchingProblem
+    weight: float  # its share of the objective
+
+
 class Cases:
     profiles: Profiles | None = None
 
@@ -27,6 +35,10 @@ class Cases:
 
     def __len__(self) -> int:
         return 1
+
+    def singly(self) -> list[Case]:
+        """The cases in which outages are studied."""
+        return [Case(None, self.problem, 1.0)]
 
     def with_problem(self, problem: SwitchingProblem) -> Self:
         """The same cases under other limits or notes."""
