@@ -74,6 +74,8 @@ class Restorer:
         self._state.need(self._is_bus)
         self._flows, self._hazards = Flows(self._state), Hazards(problem.whole.topology)
         self._demand_kw = 1e3 * problem.model.node["demand_mw"]
+        cap = problem.settings.study.restoration_operations
+        self._cap = math.inf if cap is None else cap
         self._switches = int(problem.whole.topology.operable.sum())
         # A split problem has no moves that only unload a transformer, or that switch in a grid.
         self._sees_all = not problem.split or bool(
@@ -157,7 +159,7 @@ class Restorer:
         self._baseline, self._lost_kw = math.inf, 0.0
         (nothing,) = self._try([frozenset()])
         self._baseline = nothing.violation
-        if not nothing.violates and nothing.dark_kw == 0:
+        if not self._cap or (not nothing.violates and nothing.dark_kw == 0):
             return nothing, True
         pick_ups = list(self._pick_ups(frozenset()))
         best = min([nothing, *self._try(pick_ups)])
@@ -179,6 +181,7 @@ class Restorer:
         return round(float(self._demand_kw[nodes[island[:-1] != island[-1]]].sum()), 6)
 
     def _try(self, moves: Sequence[Flips]) -> list[_Tried]:
+        moves = [flips for flips in moves if self._operations(flips) <= self._cap]
         if not moves:
             return []
         terms, picked_up_mw, nodes_solved = self._state.weigh(moves, is_judged=False)
@@ -194,7 +197,7 @@ class Restorer:
                 violation > 0,
                 self._worsens(violation),
                 dark,
-                sum(int(problem.topology.switch_count[edge]) for edge in flips),
+                self._operations(flips),
                 violation,
                 loss,
                 tuple(sorted(flips)),
@@ -202,6 +205,9 @@ class Restorer:
             for violation, dark, loss, flips in rows
             if not math.isnan(dark)
         ]
+
+    def _operations(self, flips: Flips) -> int:
+        return sum(int(self._problem.topology.switch_count[edge]) for edge in flips)
 
     def _worsens(self, violation: float) -> bool:
         return violation > self._baseline + LIMIT_TOLERANCE or violation == math.inf
@@ -214,6 +220,7 @@ class Restorer:
         )
         operations = flips @ self._problem.topology.switch_count[edges]
         order, count = np.lexsort((operations, dark_kw)), FIRST_BATCH
+        order = order[operations[order] <= self._cap]
         while len(order):
             next_best = (dark_kw[order[0]], operations[order[0]])
             if not best.violates and (best.dark_kw, best.operations) < next_best:
