@@ -1,26 +1,20 @@
 """The outage of each line in turn, and what switching can make of it."""
 
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from feederopt.model.elements import label
-from feederopt.model.hazards import Hazard, warnings_by_state
+from feederopt.model.hazards import warnings_by_state
 from feederopt.model.meshes import BackFeeds
 from feederopt.model.network import Flags, Indices
-from feederopt.model.result import operations_on
 from feederopt.model.rows import OutageRow
+from feederopt.operations.outage_row import Outage, outage_of
 from feederopt.operations.restoration import Restored, Restorer
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.rebuilding import rebuilt_on
 from feederopt.problem.splitting import split
 from feederopt.solvers.run import Run, per_thread
-
-
-class Outage(NamedTuple):
-    row: OutageRow
-    hazards: list[Hazard]
-    lines_out: Flags  # the line, and all that goes off with it
 
 
 class OutageSource(Protocol):
@@ -66,13 +60,13 @@ class Outages:
         out = network.failing_together(out)
         removed = _edges_of(problem, out)
         if not problem.topology.redundant[removed].any():
-            return _restoration(problem, self._restore(removed), line, out)
+            return outage_of(problem, self._restore(removed), line, out)
         # Network protectors open before a meshed low-voltage grid can feed what is left of the feeder.
         protected = network.failing_together(self._back_feeds.transformers(network.closed_lines & ~out))
         # Without these lines a fixed loop is another topology.
         without = rebuilt_on(problem, network.taken_out(protected if protected.any() else out))
         found = Restorer(without).restore(_edges_of(without, out & protected.any()))
-        return _restoration(without, found, line, out | protected)
+        return outage_of(without, found, line, out | protected)
 
     def _restore(self, removed: Indices) -> Restored:
         if not (parts := self._stand_in.split) or parts.graph.in_grid[removed].any():
@@ -85,34 +79,3 @@ class Outages:
 def _edges_of(problem: SwitchingProblem, lines: Flags) -> Indices:
     edges = np.unique(problem.topology.edge_of_line[lines])
     return edges[edges >= 0]
-
-
-def _restoration(problem: SwitchingProblem, found: Restored, line: int, lines_out: Flags) -> Outage:
-    topology, data = problem.topology, problem.settings.data
-    network = topology.network
-    interrupted, dark = (
-        buses[buses >= 0]
-        for buses in (topology.bus_of_node[found.interrupted], topology.bus_of_node[found.dark])
-    )
-    close, open = topology.switches_of(*found.closing), topology.switches_of(*found.opening)
-    row: OutageRow = {
-        "line": network.lines.id[line],
-        "name": network.lines.name[line] or None,
-        "interrupted_kw": float(network.demand_kw[interrupted].sum()),
-        "restored_kw": float(network.demand_kw[np.setdiff1d(interrupted, dark, True)].sum()),
-        "dark_kw": float(network.demand_kw[dark].sum()),
-        "dark_customers": None if "customers" in data.gaps else float(data.customers[dark].sum()),
-        "dark_buses": list(network.buses.ids_at(dark)),
-        "operations": len(close) + len(open),
-        "close": list(close),
-        "open": list(open),
-        "switching": [
-            each.row()
-            for each in (*operations_on(network, "open", open), *operations_on(network, "close", close))
-        ],
-        "within_limits": found.within_limits and not problem.criteria.unavoidable_violation,
-        "proven": found.proven,
-        **found.figures,
-        "time": None,
-    }
-    return Outage(row, found.hazards, lines_out)

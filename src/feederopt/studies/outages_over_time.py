@@ -10,7 +10,8 @@ from functools import lru_cache
 import numpy as np
 
 from feederopt.model.network import Flags, Floats, Indices
-from feederopt.operations.contingency import Outage, Outages, severity
+from feederopt.operations.contingency import Outages, severity
+from feederopt.operations.outage_row import Outage
 from feederopt.physics.interface import VIOLATION
 from feederopt.problem.cases import Checked
 from feederopt.problem.easing import with_eased_limits
