@@ -44,6 +44,10 @@ class Violation:
     phase: int | None = None
 
 
+class WorseThanToday(Violation):
+    """Its `limit` is the value in the given state."""
+
+
 @dataclass(frozen=True)
 class Extreme:
     """Where a lowest or highest figure is: at `bus` or in `line`, and `name` is that element's.

@@ -34,6 +34,7 @@ LIST_CHOICES: dict[str, Sequence[str]] = {
     "no_worse": NO_WORSE_KINDS,
 }
 LIST_KEYS = ("operable_switches", "lock", "outage", "adjust", "feeder_heads", "busbars", "no_worse")
+PLAN_KEYS = ("ease_limits", "no_worse", "min_gain_percent")
 
 
 class _Unchosen(tuple[str, ...]):
@@ -123,6 +124,11 @@ def is_chosen(study: Study, key: str) -> bool:
     if key == "operable_switches":
         return not isinstance(value, _Unchosen)
     return bool(key in study._set_by or value != _DEFAULTS[key])
+
+
+def is_switched_off(study: Study, key: str) -> bool:
+    """Is it one of the keys that `plan` sets by default, and asks for nothing?"""
+    return key in PLAN_KEYS and not getattr(study, key)
 
 
 def chooses_switch_kinds(study: Study) -> bool:

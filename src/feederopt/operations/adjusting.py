@@ -112,13 +112,14 @@ def _step(scorer: Scorer, move: _Move) -> Step:
     there = replace(
         problem, model=with_places(problem.model, scorer.problem.decisions.places(move.after.choice))
     )
+    value = problem.settings.shown(score.value, score.operations)
     return Step(
         close=(),
         open=(),
         open_first=False,
         flags=("off_load",) * any(each.is_off_load for each in steppers),
         **Flows(LiveState(there, move.after.ties)).solved().figures(),
-        objective_value=score.value if score.value < np.inf else None,
+        objective_value=value if value < np.inf else None,
         within_limits=score.violation == 0,
         taps=taps,
         capacitors=capacitors,

@@ -103,9 +103,10 @@ def _duty_flags(problem: SwitchingProblem, edges: Indices | Flags) -> tuple[str,
 
 def _figures(problem: SwitchingProblem, flows: Flows) -> dict[str, Any]:
     score = flows.state.score
+    value = problem.settings.shown(score.value, score.operations)
     return {
         "_network": problem.topology.network,
-        "objective_value": score.value if score.value < math.inf else None,
+        "objective_value": value if value < math.inf else None,
         "within_limits": score.violation == 0,
         **flows.solved().figures(),
     }

@@ -76,7 +76,7 @@ def build_criteria(topology: Topology, settings: Settings) -> Criteria:
         source_deviation_kv=float((buses.vn_kv * np.abs(buses.v_set_pu - 1))[is_set].sum()),
         unavoidable_violation=float(outside[outside > LIMIT_TOLERANCE].sum()) + max(fewest - allowed, 0.0),
         max_operations=max(fewest, allowed),
-        operation_cost=float(study.operation_cost),
+        operation_cost=float(study.operation_cost) + settings.min_gain_cost,
         operations_to_close_all=float(
             ((topology.edge_of_switch >= 0) & ~topology.network.switches.closed).sum()
         ),

@@ -11,7 +11,7 @@ from feederopt.model.errors import listing
 from feederopt.model.hazards import hazard_warnings
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.regulation import KINDS, Regulation
-from feederopt.model.result import Evaluation, Extreme, Violation
+from feederopt.model.result import Evaluation, Extreme, Violation, WorseThanToday
 from feederopt.physics.arrays import BASE_KVA, end_currents_a
 from feederopt.physics.interface import FlowSolver, State
 from feederopt.physics.jit import Record, Records
@@ -148,7 +148,7 @@ def system_figures(problem: SwitchingProblem, terms: Record) -> dict[str, Any]:
     has_three_phases = wiring is not None and len(wiring.three_phase_sets) > 0
     solved = {
         "loss_kw": float(terms["loss_kw"]),
-        "objective_value": float(terms["value"]),
+        "objective_value": problem.settings.shown(float(terms["value"]), float(terms["operations"])),
         "cost": sum(cost or 0.0 for cost in costs.values()) if cost_known else None,
         "voltage_deviation_kv": float(terms["deviation_kv"]),
         "max_loading_percent": 100 * float(terms["loading"]) if problem.model.rated else None,
@@ -296,8 +296,9 @@ def _violations(problem: SwitchingProblem, state: Solved) -> Iterator[Violation]
         table = {"bus": network.buses, "line": network.lines}.get(limit.holds_for)
         excess = (allowed - figure.value) if limit.is_lower else (figure.value - allowed)
         broken = np.flatnonzero(excess > LIMIT_TOLERANCE * limit.unit_size)
+        violation = WorseThanToday if limit.kind in problem.settings.held_to_today else Violation
         for row in broken[np.argsort(-excess[broken], kind="stable")]:
-            yield Violation(
+            yield violation(
                 limit.kind,
                 bus=network.buses.id[row] if limit.holds_for == "bus" else None,
                 line=network.lines.id[row] if limit.holds_for == "line" else None,

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from feederopt.criteria.commands import COST_KEYS, OUTAGE_COST_KEYS, RELIABILITY_KEYS, UNUSED_BY
 from feederopt.criteria.registry import FLAGS, LIMITS
 from feederopt.model.errors import listing
-from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study, is_chosen
+from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study, is_chosen, is_switched_off
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.regulating import adjustable, why_none_moves
 
@@ -28,7 +28,7 @@ def idle_settings(
 def idle_notes(study: Study, idle: dict[str, str]) -> tuple[str, ...]:
     chosen: dict[str, list[str]] = {}
     for key, reason in idle.items():
-        if is_chosen(study, key):
+        if is_chosen(study, key) and not is_switched_off(study, key):
             chosen.setdefault(reason, []).append(f"{key} ({FLAGS[key]})" if key in FLAGS else key)
     return tuple(
         f"{listing(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {reason}."
@@ -74,5 +74,7 @@ def _reasons(
     is_present = not {*network.switches.kind.tolist(), "all", *SAFEGUARD_KINDS}.isdisjoint(asked)
     reason = f"the network has no {' or '.join(asked)} switches"
     yield ["operable_switches"], bool(asked) and not is_present, reason
+    for key in ("min_gain_percent", "no_worse"):
+        yield [key], not getattr(study, key), "it is not set"
     for key in (*LIMITS, "max_operations", "operation_cost", "lock", "outage", "feeder_heads", "busbars"):
         yield [key], not is_chosen(study, key) and not settings.applied[key].value, "it is not set"

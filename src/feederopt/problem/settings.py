@@ -33,6 +33,12 @@ class Settings:
     eased: tuple[Violation, ...] = ()  # the limits above are eased to these values
     idle: dict[str, str] = field(default_factory=dict)  # the keys that have no effect, and why
     left_out: tuple[str, ...] = ()  # those of the notes that name open points which cannot move
+    held_to_today: dict[str, float] = field(default_factory=dict)  # by kind: the values that cap the limits
+    min_gain_cost: float = 0.0  # of an operation. It ranks the plans, and is in no figure that users see
+
+    def shown(self, value: float, operations: float) -> float:
+        """The objective as users see it, from the value that ranks a plan."""
+        return value - self.min_gain_cost * operations if value < math.inf else value
 
     @property
     def wired_limits(self) -> Limits:

@@ -89,7 +89,8 @@ class Run:
 
     def report(self, stage: str, fraction: float | None) -> None:
         if self._on_progress:
-            best = self.best.score.value if self.feasible else None
+            score = self.best.score
+            best = self.problem.settings.shown(score.value, score.operations) if self.feasible else None
             self._on_progress(Progress(stage, fraction, best, self.gap, self.problem.settings.objective))
 
     def report_share(self, stage: str, fraction: float | None) -> None:

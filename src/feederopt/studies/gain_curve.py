@@ -55,7 +55,8 @@ def gain_curve(search: PlanSearch, route: Route) -> tuple[GainPoint, ...]:
 
 def _point(search: PlanSearch, count: int, plan: Plan, is_proven: bool) -> GainPoint:
     topology, decisions = search.cases.problem.topology, search.cases.decisions
-    value = plan.score.value if plan.score.value < math.inf else None
+    shown = search.cases.problem.settings.shown
+    value = shown(plan.score.value, plan.score.operations) if plan.score.value < math.inf else None
     given_value = search.start.score.value if topology.given_is_radial else math.inf
     gain = None if value is None or given_value == math.inf else given_value - value
     moved = (topology.network.regulation.changes(kind, decisions.places(plan.choice)) for kind in KINDS)

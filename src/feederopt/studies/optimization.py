@@ -49,11 +49,12 @@ def optimize_network(
         after, route = _carried_out(cases, run.best)
 
     advice = notes_on_answer(run, cases, given, start, after)
+    bound = run.finite_bound and settings.shown(run.lower_bound, run.best.score.operations)
     return Result(
         status=status_of(run),
         method=verdict.method,
         seed=request.seed,
-        lower_bound=after.objective_value if run.gap == 0 else run.finite_bound,
+        lower_bound=after.objective_value if run.gap == 0 else bound,
         gap=run.gap,
         evaluations=run.evaluations,
         radial_configurations=verdict.radial_configurations,

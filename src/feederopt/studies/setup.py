@@ -28,6 +28,7 @@ from feederopt.problem.safeguards import notes_on_what_stays
 from feederopt.problem.settings import settings_for
 from feederopt.problem.tap_decisions import tap_decisions
 from feederopt.problem.timeline import Timeline
+from feederopt.problem.today import held_to, indices_today, notes_on_today, with_min_gain
 from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.run import Run
 
@@ -71,7 +72,8 @@ def given_state(cases: Cases) -> Evaluation:
 
 def set_up_search(network: Network, study: Study, profiles: Profiles | None = None) -> Cases:
     """For a command that chooses the switches. The given state need not be radial."""
-    return _annotated(_eased(_cases(network, study, profiles)), "optimize", network, study)
+    cases = _annotated(_no_worse(_eased(_cases(network, study, profiles))), "optimize", network, study)
+    return _with_min_gain(cases)
 
 
 def set_up_hosting(network: Network, study: Study, profiles: Profiles | None) -> Cases:
@@ -79,7 +81,7 @@ def set_up_hosting(network: Network, study: Study, profiles: Profiles | None) ->
     cases = _cases(
         network, replace(study, objective="loss", operation_cost=0.0), profiles, for_additions=True
     )
-    return _annotated(_eased(cases), "hosting", network, study)
+    return _annotated(_no_worse(_eased(cases)), "hosting", network, study)
 
 
 def set_up_objectives(
@@ -90,11 +92,12 @@ def set_up_objectives(
         overridden(replace(study, operation_cost=0.0), "argument", objective=name) for name in objectives
     )
     cases = _annotated(
-        _eased(_cases(network, first, profiles)), "pareto", network, study, objectives=objectives
+        _no_worse(_eased(_cases(network, first, profiles))), "pareto", network, study, objectives=objectives
     )
     topology, model, eased = cases.problem.topology, cases.problem.model, cases.problem.settings.eased
     problems = (assembled(topology, settings_for(topology, own), model) for own in others)
-    return cases, [cases.problem, *(with_eased_limits(each, eased) for each in problems)]
+    today = cases.problem.settings.held_to_today
+    return cases, [cases.problem, *(held_to(with_eased_limits(each, eased), today) for each in problems)]
 
 
 def set_up_state(
@@ -123,6 +126,8 @@ def set_up_state(
             cases, used = _with_note_on_load_left_off(narrow, cases), narrow_study
     if study.ease_limits and is_electrical:
         cases = _eased_to(cases, _eased(_cases(network, used, profiles)).problem.settings.eased)
+    if study.no_worse and "no_worse" not in UNUSED_BY[command]:
+        cases = _no_worse(cases, _cases(network, used, profiles))
     return _annotated(cases, command, network, used, is_electrical)
 
 
@@ -178,6 +183,29 @@ def _eased(cases: Cases) -> Cases:
     return cases if cases.problem.topology.given_is_radial else _with_best_start(cases)
 
 
+def _no_worse(cases: Cases, as_in_file: Cases | None = None) -> Cases:
+    """With SAIDI and SAIFI capped at today's values, if the study asks for that."""
+    today = indices_today((as_in_file or cases).problem)
+    return cases.with_problem(held_to(cases.problem, today)) if today else cases
+
+
+def _with_min_gain(cases: Cases) -> Cases:
+    """A share of the given state's objective. If that has none, of the state that is made radial."""
+    problem = cases.problem
+    settings, topology = problem.settings, problem.topology
+    if not settings.study.min_gain_percent:
+        return cases
+    given = None if topology.given_is_radial else as_given(cases)
+    today = (given and given.objective_value) or cases.evaluate(topology.start_ties).objective_value
+    if today:
+        return cases.with_problem(with_min_gain(problem, today))
+    cause = "the given state has no power flow" if today is None else "the given state's objective is zero"
+    idle = {"min_gain_percent": f"{cause}, so there is nothing to take a share of"}
+    notes = settings.notes + idle_notes(settings.study, idle)
+    settings = replace(settings, idle=settings.idle | idle, notes=notes)
+    return cases.with_problem(replace(problem, settings=settings))
+
+
 def _with_best_start(cases: Cases) -> Cases:
     """Of the radial states that are the fewest operations away, the least violating that is found."""
     problem, topology = cases.problem, cases.problem.topology
@@ -220,7 +248,7 @@ def _annotated(
     notes += tuple(notes_on_what_stays(problem.topology.network)) * uses_ties
     adjusts = "adjust" not in UNUSED_BY[command]
     notes += tuple(adjusting_notes(problem.topology.network, study, network.regulation.controls, adjusts))
-    notes += cross_check_notes(network)
+    notes += cross_check_notes(network) + notes_on_today(problem)
     settings = replace(problem.settings, applied=applied, notes=notes, idle=idle, left_out=left_out)
     if adjusts and study.adjust:
         problem = replace(

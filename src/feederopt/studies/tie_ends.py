@@ -17,6 +17,7 @@ from feederopt.problem.figures import evaluate_ties
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.rebuilding import rebuilt_on
 from feederopt.problem.scoring import Scorer
+from feederopt.problem.today import held_to
 from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.choice import AUTO_SECONDS, exhaustive_seconds
 from feederopt.solvers.exhaustive.search import search_exhaustively
@@ -106,7 +107,7 @@ def _other_open_points(cases: Cases, ties: Indices) -> Iterator[str]:
     if left > HOPELESS_SHARE * Scorer(problem).score(ties).violation:
         return
     whole = replace(network, switches=replace(switches, end=np.where(takes_out, End.BOTH, switches.end)))
-    other = rebuilt_on(problem, whole)
+    other = held_to(rebuilt_on(problem, whole), problem.settings.held_to_today)
     run = Run(other, 1, LONGEST_SECOND_SEARCH_S, None)
     with run.until_stopped():
         if exhaustive_seconds(other) <= AUTO_SECONDS:

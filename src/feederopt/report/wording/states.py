@@ -6,7 +6,7 @@ from feederopt.criteria.limit import Wording
 from feederopt.criteria.registry import LIMIT_OF_KIND, LIMITS
 from feederopt.model.elements import label
 from feederopt.model.errors import listing
-from feederopt.model.result import Evaluation, Setting, Violation
+from feederopt.model.result import Evaluation, Setting, Violation, WorseThanToday
 from feederopt.report.wording.quantities import Quantity, Rows
 
 
@@ -23,6 +23,10 @@ def limits_applied(evaluation: Evaluation) -> str:
             parts.append(f"{text} ({evaluation.settings[key].set_by})")
     if evaluation.settings["ease_limits"].value and "ease_limits" not in evaluation._idle:
         parts.append("eased where the start breaks them")
+    if isinstance(kinds := (held := evaluation.settings["no_worse"]).value, list) and kinds:
+        parts.append(f"no worse than today in {listing(map(str.upper, kinds))} ({held.set_by})")
+    if (gain := evaluation.settings["min_gain_percent"]).value and "min_gain_percent" not in evaluation._idle:
+        parts.append(f"each moved open point gains {gain.value:g}% ({gain.set_by})")
     for key, word in (
         ("lock", "locked" if evaluation.taps or evaluation.capacitors else "locked switch"),
         ("outage", "outage of line"),
@@ -52,6 +56,8 @@ def _without_time(violation: Violation) -> str:
     quantity = Quantity(subject, limit.unit, decimals=limit.wording.decimals)
     is_close = quantity.text(violation.value) == quantity.text(violation.limit)
     against = f"{'just ' * is_close}{side} the limit of {violation.limit:.5g}"
+    if isinstance(violation, WorseThanToday):
+        against = f"{'just ' * is_close}worse than today's {quantity.text(violation.limit)}"
     return f"{subject} is {quantity.with_unit(violation.value)}, {against}"
 
 
