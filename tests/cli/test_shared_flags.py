@@ -25,6 +25,8 @@ REASONS = [
     ("--max-saidi --max-saifi --max-customers", "reliability contingency", "they bind only the normal state"),
     ("--reliability --switching-hours", "contingency", "it computes no indices"),
     ("--profiles", "reliability", "the indices are for one load"),
+    ("--emergency-loading --emergency-v-min --emergency-v-max", "schedule", "it studies no outages"),
+    ("--restoration-operations", "schedule", "it studies no outages"),
     ("--seed --method --prove --time-limit", OF_ONE_STATE, "it does not search for a normal state"),
     ("--threads", "evaluate reliability", "it solves one state"),
     ("--method", "schedule hosting", "it has one search of its own"),

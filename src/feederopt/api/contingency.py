@@ -48,6 +48,7 @@ def contingency(
     With `profiles`, each outage is shown in the row in which it is worst.
     """
     from feederopt.operations.contingency import Outages, study_outages
+    from feederopt.problem.emergency import after_outage
     from feederopt.problem.timeline import Timeline
     from feederopt.solvers.run import Run
     from feederopt.studies.outages_over_time import OutagesOverTime
@@ -59,7 +60,7 @@ def contingency(
     over_time = OutagesOverTime(cases) if isinstance(cases, Timeline) else None
     run = Run(cases.problem, threads or cores(), math.inf, progress)
     with run.until_stopped():
-        outages, warnings = study_outages(run, over_time or Outages(cases.problem))
+        outages, warnings = study_outages(run, over_time or Outages(after_outage(cases.problem)))
     if run.stopped_by:
         raise KeyboardInterrupt
     secure = all(row["within_limits"] and not row["dark_kw"] for row in outages)

@@ -9,7 +9,7 @@ from feederopt.cli.flag_groups import Command, takes_group
 from feederopt.cli.options import DATA, GOAL, LIMITS, OUTAGES, SWITCHES, flag, split_ids
 from feederopt.criteria import registry
 from feederopt.criteria.commands import UNUSED_BY
-from feederopt.model.study import LIST_KEYS, OBJECTIVES, RELIABILITY_MODELS, Study, overridden
+from feederopt.model.study import EMERGENCY_KEYS, LIST_KEYS, OBJECTIVES, RELIABILITY_MODELS, Study, overridden
 
 _FILE_HELP = "Objective, limits and weights from a file."
 _OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss."
@@ -19,6 +19,7 @@ _OPERABLE_HELP = (
     "Add disconnector to open those too, or mesh to open the loops of a meshed low-voltage grid."
 )
 _CONTROLS_HELP = "frozen (default), or acting: tap and capacitor controls settle in each configuration."
+_OWN_HELP = "own is the file's emergency limit, or else the wider of the normal one and"
 # By key: its type, its topic in the help, the name of its value, and its help.
 _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "objective": (str, GOAL, "NAME", _OBJECTIVE_HELP),
@@ -26,9 +27,9 @@ _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "min_gain_percent": (float, GOAL, "PERCENT", "The share of the objective that each move must earn."),
     **{key: (float, LIMITS, *limit.flag[1:]) for key, limit in registry.LIMITS.items()},
     "ease_limits": (bool, LIMITS, None, _EASE_HELP),
-    "emergency_loading_percent": (float, OUTAGES, "PERCENT|own", "Highest loading after an outage."),
-    "emergency_v_min_pu": (float, OUTAGES, "PU", "Lowest voltage after an outage."),
-    "emergency_v_max_pu": (float, OUTAGES, "PU", "Highest voltage after an outage."),
+    "emergency_loading_percent": (str, OUTAGES, "PERCENT|own", f"Highest loading. {_OWN_HELP} 100."),
+    "emergency_v_min_pu": (str, OUTAGES, "PU|own", f"Lowest voltage. {_OWN_HELP} 0.9."),
+    "emergency_v_max_pu": (str, OUTAGES, "PU|own", f"Highest voltage. {_OWN_HELP} 1.1."),
     "restoration_operations": (int, OUTAGES, "N", "A restoration changes at most so many switches."),
     "secure": (bool, OUTAGES, None, "Each outage leaves off only what no switching could reconnect."),
     "no_worse": (str, OUTAGES, "KINDS", "Any of n-1, saidi, saifi. They may not be worse than today."),
@@ -55,7 +56,16 @@ class StudyFlags:
         """The study file, with the flags over it."""
         given = {key: value for key, value in self.settings.items() if value is not None}
         lists = {key: split_ids(value) for key, value in given.items() if key in LIST_KEYS}
+        given |= {key: _number_or_word(value) for key, value in given.items() if key in EMERGENCY_KEYS}
         return overridden(feederopt.read_study(self.file) if self.file else Study(), "flag", **given | lists)
+
+
+def _number_or_word(text: str) -> float | str:
+    """The study refuses a word that it does not know."""
+    try:
+        return float(text)
+    except ValueError:
+        return text.strip().casefold()
 
 
 def takes_study(command: Command) -> Command:

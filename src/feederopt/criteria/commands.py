@@ -1,11 +1,11 @@
 """The keys of a study that each command does not use. It takes a flag for each of the others."""
 
 from feederopt.criteria.registry import LIMITS
+from feederopt.model.study import EMERGENCY_KEYS
 
 OUTAGE_COST_KEYS = ("saidi_weight", "saifi_weight", "saidi_target", "saifi_target", "reliability_penalty")
 COST_KEYS = ("loss_weight", "voltage_weight", *OUTAGE_COST_KEYS)
 RELIABILITY_KEYS = ("reliability", "switching_h", "remote_switching_h")
-EMERGENCY_KEYS = ("emergency_loading_percent", "emergency_v_min_pu", "emergency_v_max_pu")
 RESTORATION_KEYS = (*EMERGENCY_KEYS, "restoration_operations")
 SECURITY_KEYS = ("secure", "no_worse")
 _AIMS = ("objective", "operation_cost", "min_gain_percent", "energy_price")
@@ -19,7 +19,7 @@ UNUSED_BY: dict[str, tuple[str, ...]] = {
     "pareto": (*_AIMS, "adjust"),
     "schedule": (*COST_KEYS, *RESTORATION_KEYS, *SECURITY_KEYS, "min_gain_percent"),
     "hosting": (*_AIMS, *COST_KEYS, "adjust"),
-    "reliability": (*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE, *RESTORATION_KEYS),
+    "reliability": (*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE),
     "contingency": (
         *(*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE, *RELIABILITY_KEYS),
         *("assumed_failure_rate_per_km", "assumed_failure_rate", "assumed_repair_h"),

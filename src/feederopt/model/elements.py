@@ -114,6 +114,8 @@ class Buses(_Table):
     angle_set_deg: Floats = _column(float, 0.0)
     v_min_pu: Floats = _column(float, np.nan)
     v_max_pu: Floats = _column(float, np.nan)
+    emergency_v_min_pu: Floats = _column(float, np.nan)
+    emergency_v_max_pu: Floats = _column(float, np.nan)
     customers: Floats = _column(float, np.nan)
     x: Floats = _column(float, np.nan)
     y: Floats = _column(float, np.nan)
@@ -175,6 +177,7 @@ class Lines(_Table):
     max_i_to_a: Floats = _column(float, np.nan)  # only where it differs from the from end
     s_max_kva: Floats = _column(float, np.nan)
     max_loading_percent: Floats = _column(float, np.nan)
+    emergency_loading_percent: Floats = _column(float, np.nan)  # the emergency rating, over the one above
     length_km: Floats = _column(float, np.nan)
     failure_rate: Floats = _column(float, np.nan)
     repair_h: Floats = _column(float, np.nan)

@@ -14,6 +14,7 @@ RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
 RELIABILITY_MODELS = ("path", "protection")
 NO_WORSE_KINDS = ("n-1", "saidi", "saifi")
 OWN = "own"  # as a load case or an emergency limit: what the network's file holds
+EMERGENCY_KEYS = ("emergency_loading_percent", "emergency_v_min_pu", "emergency_v_max_pu")
 CONTROL_MODES = ("frozen", "acting")
 # These two free no kind of their own. Each lifts a safeguard from the kinds that are freed.
 SAFEGUARD_KINDS = ("disconnector", "mesh")
@@ -66,8 +67,8 @@ class Study:
     max_saifi: float | None = _limit("reliability")
     max_customers: float | None = _limit("customers")
     emergency_loading_percent: float | str | None = _flagged("--emergency-loading")
-    emergency_v_min_pu: float | None = _flagged("--emergency-v-min")
-    emergency_v_max_pu: float | None = _flagged("--emergency-v-max")
+    emergency_v_min_pu: float | str | None = _flagged("--emergency-v-min")
+    emergency_v_max_pu: float | str | None = _flagged("--emergency-v-max")
     restoration_operations: int | None = _flagged("--restoration-operations")
     secure: bool = _flagged("--secure", False)
     no_worse: Sequence[str] = _flagged("--no-worse", ())
@@ -110,6 +111,7 @@ class Study:
 _DEFAULTS = {key.name: key.default for key in fields(Study) if not key.name.startswith("_")}
 STUDY_KEYS = tuple(_DEFAULTS)
 _UPPER_LIMITS = [key.name for key in fields(Study) if "criterion" in key.metadata and "max" in key.name]
+_UPPER_LIMITS += ["emergency_loading_percent", "emergency_v_max_pu"]
 
 
 def overridden(study: Study, by: str, **settings: Any) -> Study:
@@ -147,9 +149,10 @@ def study_problems(settings: Mapping[str, Any], file: str | None = None) -> Iter
             yield Problem(f"{key!r} is not a study key", suggest(key, STUDY_KEYS), file)
         elif (value is not None or _DEFAULTS[key] is not None) and (flaw := _flaw(key, value)):
             yield Problem(f"{key} = {value!r} {flaw[0]}", flaw[1], file)
-    low, high = settings.get("v_min_pu"), settings.get("v_max_pu")
-    if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
-        yield Problem(f"v_min_pu = {low} is above v_max_pu = {high}", "Swap or correct them", file)
+    for lower, upper in (("v_min_pu", "v_max_pu"), ("emergency_v_min_pu", "emergency_v_max_pu")):
+        low, high = settings.get(lower), settings.get(upper)
+        if isinstance(low, int | float) and isinstance(high, int | float) and low > high:
+            yield Problem(f"{lower} = {low} is above {upper} = {high}", "Swap or correct them", file)
 
 
 def _flaw(key: str, value: Any) -> tuple[str, str] | None:
@@ -164,8 +167,8 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
             return None if are_ids else ("holds more than ids", "Put each id in quotes")
         unknown = [str(kind) for kind in value if kind not in LIST_CHOICES[key]]
         return ("has an unknown kind", suggest(unknown[0], LIST_CHOICES[key])) if unknown else None
-    if key == "emergency_loading_percent" and isinstance(value, str):
-        return None if value == OWN else ("is not a number", f"Give a percentage, or {OWN}")
+    if key in EMERGENCY_KEYS and isinstance(value, str):
+        return None if value == OWN else ("is not a number", f"Give one, or {OWN}")
     if isinstance(_DEFAULTS[key], bool):
         return None if isinstance(value, bool) else ("is not true or false", "Give one, without quotes")
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
@@ -176,8 +179,8 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return "is too large", "Give a finite number; only an upper limit can be inf"
     if key in ("max_operations", "restoration_operations") and not isinstance(value, Integral):
         return "is not a whole number", "Count each switch that changes its state"
-    if key == "v_min_pu" and not value < _HIGHEST_V_MIN_PU:
+    if key in ("v_min_pu", "emergency_v_min_pu") and not value < _HIGHEST_V_MIN_PU:
         return "is not a per-unit voltage", "Give a fraction of the nominal voltage, such as 0.95"
-    if key == "max_loading_percent" and value == 0:
+    if key in ("max_loading_percent", "emergency_loading_percent") and value == 0:
         return "allows no current", "Give a percentage of the rating, such as 80"
     return None

@@ -15,11 +15,18 @@ SMALLEST_POSITIVE = 1e-9
 SAME_VOLTAGE_RTOL = 1e-6
 
 _POSITIVE = {
-    "buses": ("vn_kv", "v_set_pu", "v_max_pu"),
-    "lines": ("ratio", "max_i_a", "max_i_to_a", "s_max_kva", "max_loading_percent"),
+    "buses": ("vn_kv", "v_set_pu", "v_max_pu", "emergency_v_max_pu"),
+    "lines": (
+        "ratio",
+        "max_i_a",
+        "max_i_to_a",
+        "s_max_kva",
+        "max_loading_percent",
+        "emergency_loading_percent",
+    ),
 }
 _NOT_NEGATIVE = {
-    "buses": ("v_min_pu", "customers"),
+    "buses": ("v_min_pu", "emergency_v_min_pu", "customers"),
     "lines": ("r_ohm", "failure_rate", "repair_h", "length_km"),
 }
 _SIGNED = {"buses": ("angle_set_deg",), "loads": ("p_kw", "q_kvar"), "lines": ("x_ohm", "shift_deg")}

@@ -12,6 +12,7 @@ from feederopt.model.tracing import trace_feeding
 from feederopt.operations.restoration import Restorer
 from feederopt.physics.reliability.protection import SOURCE_ZONE
 from feederopt.physics.topology import ROOT
+from feederopt.problem.emergency import after_outage
 from feederopt.problem.figures import HOURS_A_YEAR
 from feederopt.problem.problem import StateSolver, SwitchingProblem
 
@@ -41,7 +42,7 @@ class Assessment:
     def limit_back_feeds(self) -> None:
         """Whoever the limits keep off after the best restoration waits for the repair."""
         problem, count = self._problem, len(self._node)
-        devices, restorer = problem.model.devices, Restorer(problem)
+        devices, restorer = problem.model.devices, Restorer(after_outage(problem))
         assert devices is not None
         last = len(devices.parts) - 1
         zone = self._flow.zone[last, : 2 * count]

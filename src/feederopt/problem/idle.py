@@ -2,12 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
-from feederopt.criteria.commands import COST_KEYS, OUTAGE_COST_KEYS, RELIABILITY_KEYS, UNUSED_BY
+from feederopt.criteria.commands import (
+    COST_KEYS,
+    OUTAGE_COST_KEYS,
+    RELIABILITY_KEYS,
+    RESTORATION_KEYS,
+    UNUSED_BY,
+)
 from feederopt.criteria.registry import FLAGS, LIMITS
 from feederopt.model.errors import listing
 from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study, is_chosen, is_switched_off
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.regulating import adjustable, why_none_moves
+
+NOT_SET = "it is not set"
 
 
 def idle_settings(
@@ -52,7 +60,12 @@ def _reasons(
     settings, network = problem.settings, problem.topology.network
     study, data = settings.study, settings.data
     yield UNUSED_BY[command], True, f"{command} does not use it"
-    yield (*LIMITS, "ease_limits", "controls"), not is_electrical, "limits count only with --limit-ties"
+    electrical_keys = (*LIMITS, *RESTORATION_KEYS, "ease_limits", "controls")
+    yield electrical_keys, not is_electrical, "limits count only with --limit-ties"
+    counts_n1 = "n-1" in (*objectives, *study.no_worse) or study.secure
+    reason = "outages count only with --objective n-1, --secure or --no-worse n-1"
+    yield RESTORATION_KEYS, not counts_n1 and command not in ("contingency", "reliability"), reason
+    yield ["emergency_loading_percent"], not problem.model.rated, "no line has a rating"
     yield ["energy_price"], not has_profiles, "lost energy is known only with --profiles"
     for key, limit in LIMITS.items():
         yield [key], bool(reason := limit.why_idle(network, problem.model)), reason
@@ -67,7 +80,7 @@ def _reasons(
     yield unfilled, True, "there is no gap that it can fill"
     acts = problem.has_acting_controls if study.controls == "acting" else network.regulation.frozen_notes
     yield ["controls"], not acts, _why_none_acts(problem)
-    yield ["adjust"], not study.adjust, "it is not set"
+    yield ["adjust"], not study.adjust, NOT_SET
     yield ["adjust"], not adjustable(network.regulation, study), why_none_moves(network, study.adjust)
     yield ["ease_limits"], not settings.eased, "there is no broken limit to ease"
     asked = [kind for kind in study.operable_switches if kind != "line"]
@@ -75,6 +88,8 @@ def _reasons(
     reason = f"the network has no {' or '.join(asked)} switches"
     yield ["operable_switches"], bool(asked) and not is_present, reason
     for key in ("min_gain_percent", "no_worse"):
-        yield [key], not getattr(study, key), "it is not set"
+        yield [key], not getattr(study, key), NOT_SET
+    for key in RESTORATION_KEYS:
+        yield [key], getattr(study, key) is None, NOT_SET
     for key in (*LIMITS, "max_operations", "operation_cost", "lock", "outage", "feeder_heads", "busbars"):
-        yield [key], not is_chosen(study, key) and not settings.applied[key].value, "it is not set"
+        yield [key], not is_chosen(study, key) and not settings.applied[key].value, NOT_SET

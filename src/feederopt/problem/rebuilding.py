@@ -3,6 +3,7 @@
 from feederopt.model.network import Network
 from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study
 from feederopt.problem.easing import with_eased_limits
+from feederopt.problem.emergency import after_outage
 from feederopt.problem.problem import SwitchingProblem, build_problem
 
 _APPLIED = ("operable_switches", "lock", "outage")
@@ -16,4 +17,5 @@ def applied_already(study: Study) -> Study:
 
 def rebuilt_on(problem: SwitchingProblem, network: Network) -> SwitchingProblem:
     rebuilt = build_problem(network, applied_already(problem.settings.study), problem.topology.may_shed)
-    return with_eased_limits(rebuilt, problem.settings.eased)
+    rebuilt = with_eased_limits(rebuilt, problem.settings.eased)
+    return after_outage(rebuilt) if problem.settings.is_after_outage else rebuilt

@@ -35,6 +35,7 @@ class Settings:
     left_out: tuple[str, ...] = ()  # those of the notes that name open points which cannot move
     held_to_today: dict[str, float] = field(default_factory=dict)  # by kind: the values that cap the limits
     min_gain_cost: float = 0.0  # of an operation. It ranks the plans, and is in no figure that users see
+    is_after_outage: bool = False  # the limits above are the emergency ones
 
     def shown(self, value: float, operations: float) -> float:
         """The objective as users see it, from the value that ranks a plan."""

@@ -15,6 +15,7 @@ from feederopt.operations.outage_row import Outage
 from feederopt.physics.interface import VIOLATION
 from feederopt.problem.cases import Checked
 from feederopt.problem.easing import with_eased_limits
+from feederopt.problem.emergency import after_outage
 from feederopt.problem.rebuilding import applied_already, rebuilt_on
 from feederopt.problem.timeline import Timeline
 from feederopt.solvers.refine import refine
@@ -27,7 +28,8 @@ MOST_WORK, FEWEST_ROWS = 3e9, 48
 
 class OutagesOverTime:
     def __init__(self, timeline: Timeline) -> None:
-        self._timeline, problem = timeline, timeline.problem
+        self._timeline = timeline = timeline.with_problem(after_outage(timeline.problem))
+        problem = timeline.problem
         self._in_row = lru_cache(MOST_ROWS_KEPT)(
             lambda row: Outages(rebuilt_on(problem, timeline.network_at(row)))
         )
@@ -79,7 +81,8 @@ class OutagesOverTime:
         frozen = replace(switches, closed=switches.closed ^ changed, operable=np.zeros(len(switches), bool))
         restored = replace(network, switches=frozen).taken_out(outage.lines_out)
         state = Timeline(restored, applied_already(settings.study), self._timeline.profiles)
-        state = state.with_problem(with_eased_limits(state.problem, settings.eased)).of_rows(self._rows)
+        state = state.with_problem(after_outage(with_eased_limits(state.problem, settings.eased)))
+        state = state.of_rows(self._rows)
         return np.asarray(state.solve(state.problem.topology.start_ties)[VIOLATION])
 
     def _most_demand(self, buses: Flags) -> int:

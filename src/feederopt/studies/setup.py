@@ -18,7 +18,8 @@ from feederopt.model.study import SAFEGUARD_KINDS, Study, chooses_switch_kinds, 
 from feederopt.problem.cases import Cases
 from feederopt.problem.cross_check import cross_check_notes
 from feederopt.problem.easing import easing_notes, with_eased_limits
-from feederopt.problem.idle import idle_notes, idle_settings
+from feederopt.problem.emergency import after_outage, emergency_notes, is_tighter_after_outage
+from feederopt.problem.idle import NOT_SET, idle_notes, idle_settings
 from feederopt.problem.open_points import default_kinds, freeing_notes, left_out_notes
 from feederopt.problem.problem import SwitchingProblem, assembled, build_problem
 from feederopt.problem.radiality import held_as_given, radiality_problems
@@ -175,12 +176,20 @@ def _eased(cases: Cases) -> Cases:
     """To the state as given, radial or not. Easing to any other state could excuse the harm that it does."""
     if not cases.problem.settings.study.ease_limits:
         return cases
+    cases = _eased_until_met(cases)
+    if is_tighter_after_outage(cases.problem):
+        strict = _eased_until_met(cases.with_problem(after_outage(cases.problem)))
+        cases = _eased_to(cases, strict.problem.settings.eased)
+    return cases if cases.problem.topology.given_is_radial else _with_best_start(cases)
+
+
+def _eased_until_met(cases: Cases) -> Cases:
     # Over profiles an evaluation names the violations of its worst rows only.
     while (state := as_given(cases)) and state.converged:
         if not (broken := [each for each in state.violations if each.kind in LIMIT_OF_KIND]):
             break
         cases = _eased_to(cases, broken)
-    return cases if cases.problem.topology.given_is_radial else _with_best_start(cases)
+    return cases
 
 
 def _no_worse(cases: Cases, as_in_file: Cases | None = None) -> Cases:
@@ -249,6 +258,8 @@ def _annotated(
     adjusts = "adjust" not in UNUSED_BY[command]
     notes += tuple(adjusting_notes(problem.topology.network, study, network.regulation.controls, adjusts))
     notes += cross_check_notes(network) + notes_on_today(problem)
+    if idle.get("restoration_operations", NOT_SET) == NOT_SET:  # so outages are studied
+        notes += tuple(emergency_notes(problem))
     settings = replace(problem.settings, applied=applied, notes=notes, idle=idle, left_out=left_out)
     if adjusts and study.adjust:
         problem = replace(

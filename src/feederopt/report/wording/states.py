@@ -9,6 +9,13 @@ from feederopt.model.errors import listing
 from feederopt.model.result import Evaluation, Setting, Violation, WorseThanToday
 from feederopt.report.wording.quantities import Quantity, Rows
 
+_AFTER_AN_OUTAGE = {
+    "emergency_v_min_pu": (LIMITS["v_min_pu"].wording.applied, "lowest voltage"),
+    "emergency_v_max_pu": (LIMITS["v_max_pu"].wording.applied, "highest voltage"),
+    "emergency_loading_percent": (LIMITS["max_loading_percent"].wording.applied, "highest loading"),
+    "restoration_operations": ("up to {} operations", ""),
+}
+
 
 def objective_applied(evaluation: Evaluation) -> str:
     return f"{evaluation.objective} ({evaluation.settings['objective'].set_by})"
@@ -21,6 +28,8 @@ def limits_applied(evaluation: Evaluation) -> str:
         if (value := evaluation.settings[key].value) is not None:
             text = wording.varying if isinstance(value, str) else wording.applied.format(f"{value:g}")
             parts.append(f"{text} ({evaluation.settings[key].set_by})")
+    if after := _after_an_outage(evaluation):
+        parts.append(f"after an outage {after}")
     if evaluation.settings["ease_limits"].value and "ease_limits" not in evaluation._idle:
         parts.append("eased where the start breaks them")
     if isinstance(kinds := (held := evaluation.settings["no_worse"]).value, list) and kinds:
@@ -34,6 +43,15 @@ def limits_applied(evaluation: Evaluation) -> str:
         if isinstance(ids := evaluation.settings[key].value, list) and ids:
             parts.append(f"{word} {listing(ids)} ({evaluation.settings[key].set_by})")
     return ", ".join(parts)
+
+
+def _after_an_outage(evaluation: Evaluation) -> str:
+    parts = []
+    for key, (with_value, noun) in _AFTER_AN_OUTAGE.items():
+        if (value := evaluation.settings[key].value) is not None and key not in evaluation._idle:
+            text = f"own {noun}" if isinstance(value, str) else with_value.format(f"{value:g}")
+            parts.append(f"{text} ({evaluation.settings[key].set_by})")
+    return " and ".join(parts)
 
 
 def describe_violation(violation: Violation) -> str:
