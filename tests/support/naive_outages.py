@@ -77,3 +77,46 @@ class Outages:
             self.v_min_pu - voltages, voltages - self.v_max_pu, state["loadings"] / self.loading - 1
         ]
         return excess[excess > 1e-9].sum()
+
+
+def tight_rings(seed, buses_count=9, ties=3):
+    """Feeders whose ratings leave little room for a neighbour's load. Some have generation or spurs."""
+    random = np.random.default_rng([26, seed])
+    sources, feeders = int(random.integers(1, 3)), int(random.integers(3, 5))
+    names = [f"s{number}" for number in range(sources)] + [f"b{number}" for number in range(buses_count)]
+    generating = random.random() < 0.3
+    buses = []
+    for name in names:
+        p_kw = 0.0 if name[0] == "s" else round(random.uniform(200, 1200), 1)
+        p_kw *= -1.5 if generating and random.random() < 0.25 else 1
+        buses.append({"bus": name, "vn_kv": 11, "source": int(name[0] == "s"), "p_kw": p_kw})
+        buses[-1] |= {"q_kvar": round(0.3 * p_kw, 1), "customers": 10, "v_set_pu": ""}
+    chains, pairs = [[names[number % sources]] for number in range(feeders)], []
+    for number, name in enumerate(names[sources:]):
+        chain = chains[number if number < feeders else random.integers(feeders)]
+        pairs.append((chain[-1] if len(chain) < 3 or random.random() < 0.8 else chain[-2], name))
+        chain.append(name)
+    while len(pairs) < buses_count + ties:
+        first = (len(pairs) - buses_count) % feeders
+        second = (first + random.integers(1, feeders)) % feeders
+        pair = (chains[first][-1], str(random.choice(chains[second][1:])))
+        if pair not in pairs and pair[::-1] not in pairs:
+            pairs.append(pair)
+    rating_a, ohm = random.uniform(170, 330), random.choice([0.6, 1.2, 2.0])
+    lines = [
+        {
+            "line": f"l{number}",
+            "from_bus": start,
+            "to_bus": end,
+            "r_ohm": round(ohm * random.uniform(0.2, 1), 3),
+            "x_ohm": round(ohm * random.uniform(0.1, 0.6), 3),
+            "closed": int(number < buses_count),
+            "switchable": int(number >= buses_count or random.random() > 0.1),
+            "max_i_a": round(rating_a * random.uniform(0.6, 1.2)),
+            "s_max_kva": "",
+            "failure_rate": 0.1,
+            "repair_h": 3,
+        }
+        for number, (start, end) in enumerate(pairs)
+    ]
+    return buses, lines

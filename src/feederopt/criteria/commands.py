@@ -1,7 +1,9 @@
 """The keys of a study that each command does not use. It takes a flag for each of the others."""
 
+from collections.abc import Sequence
+
 from feederopt.criteria.registry import LIMITS
-from feederopt.model.study import EMERGENCY_KEYS
+from feederopt.model.study import EMERGENCY_KEYS, N_1, Study
 
 OUTAGE_COST_KEYS = ("saidi_weight", "saifi_weight", "saidi_target", "saifi_target", "reliability_penalty")
 COST_KEYS = ("loss_weight", "voltage_weight", *OUTAGE_COST_KEYS)
@@ -25,3 +27,11 @@ UNUSED_BY: dict[str, tuple[str, ...]] = {
         *("assumed_failure_rate_per_km", "assumed_failure_rate", "assumed_repair_h"),
     ),
 }
+
+
+def sums_outages(study: Study, command: str, objectives: Sequence[str]) -> bool:
+    """Does the run give `n1_dark_kw`? A cap on restorations asks for it too, unless lines are out already."""
+    is_asked = study.restoration_operations is not None and not study.outage
+    is_asked &= command in ("evaluate", "optimize")
+    steers = study.secure or N_1 in (*study.no_worse, *objectives)
+    return "secure" not in UNUSED_BY[command] and (steers or is_asked)

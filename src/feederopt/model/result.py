@@ -32,7 +32,8 @@ class Violation:
     worst. In an unbalanced network, `phase` is the worst one there.
     """
 
-    kind: str  # that of a limit, or no_convergence, dark_phase, not_radial or operations
+    # That of a limit; no_convergence, dark_phase, not_radial or operations; n-1, secure or after_outage.
+    kind: str
     bus: str | None = None
     line: str | None = None
     value: float | None = None
@@ -209,6 +210,11 @@ class Evaluation:
     caidi: float | None
     asai: float | None
     ens_mwh: float | None
+    # Only where the study asks about outages. Sums over those of all closed lines and transformers.
+    n1_dark_kw: float | None = None
+    n1_unreachable_kw: float | None = None  # the part of it that no switching could reconnect
+    n1_outside_limits: int | None = None  # the outages after which a limit stays broken
+    n1_proven: bool | None = None
     # With profiles. Losses, deviation and cost are then means over time, and the extremes those of all rows.
     energy_loss_kwh: float | None = None
     loss_cost_per_year: float | None = None

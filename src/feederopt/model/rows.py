@@ -250,7 +250,10 @@ class HostingRow(TypedDict):
     within_limits: bool
 
 
-class ObjectiveValues(TypedDict, total=False):
+_OutageValue = TypedDict("_OutageValue", {"n-1": float | None}, total=False)
+
+
+class ObjectiveValues(_OutageValue, total=False):
     """Only those of the front's objectives are there."""
 
     loss: float | None

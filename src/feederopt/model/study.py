@@ -9,10 +9,11 @@ from typing import Any
 from feederopt.model.errors import Problem, raise_if_any, suggest
 from feederopt.model.regulation import KINDS
 
-OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance", "unbalance")
+N_1 = "n-1"
+OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance", "unbalance", N_1)
 RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
 RELIABILITY_MODELS = ("path", "protection")
-NO_WORSE_KINDS = ("n-1", "saidi", "saifi")
+NO_WORSE_KINDS = (N_1, "saidi", "saifi")
 OWN = "own"  # as a load case or an emergency limit: what the network's file holds
 EMERGENCY_KEYS = ("emergency_loading_percent", "emergency_v_min_pu", "emergency_v_max_pu")
 CONTROL_MODES = ("frozen", "acting")

@@ -15,6 +15,7 @@ from feederopt.problem.diagnosis import why_no_solution
 from feederopt.problem.figures import evaluate_ties
 from feederopt.problem.problem import SwitchingProblem, repositioned
 from feederopt.problem.scoring import Scorer
+from feederopt.problem.verifying import Verifier
 
 Checked = tuple[int, ...]  # the cases in which a search holds the limits
 
@@ -25,10 +26,12 @@ class Case(NamedTuple):
     name: str | None  # None for the network's own loads
     problem: SwitchingProblem
     weight: float  # its share of the objective
+    time: str | None = None  # of a row of the profiles
 
 
 class Cases:
     profiles: Profiles | None = None
+    verifier: Verifier | None = None
 
     def __init__(self, problem: SwitchingProblem) -> None:
         self.problem, self.decisions = problem, NO_DECISIONS
@@ -49,6 +52,11 @@ class Cases:
     def with_decisions(self, decisions: Decisions) -> Self:
         other = copy.copy(self)
         other.decisions = decisions
+        return other
+
+    def with_verifier(self, verifier: Verifier | None) -> Self:
+        other = copy.copy(self)
+        other.verifier = verifier
         return other
 
     def repositioned(self, places: Indices, steps: bool = False) -> Self:
@@ -98,6 +106,8 @@ class Cases:
 
     def evaluate(self, ties: Indices) -> Evaluation:
         state = self._figures(ties)
+        if self.verifier:
+            state = self.verifier.described(state, self.problem, ties)
         if state.converged:
             return state
         return replace(state, notes=(*state.notes, Doubt(why_no_solution(self.shown_by(state), ties))))

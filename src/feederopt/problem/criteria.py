@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.criteria.limit import OutageCap
-from feederopt.model.study import OBJECTIVES, RELIABILITY_PENALTIES
+from feederopt.model.study import N_1, OBJECTIVES, RELIABILITY_PENALTIES
 from feederopt.physics.jit import Record, Records, by_reference, inline, inner, kernel
 from feederopt.physics.terms import LIMIT_TOLERANCE, share_above
 from feederopt.physics.topology import Topology
 from feederopt.problem.settings import Settings
 
-LOSS, COST, VOLTAGE, SAIDI, SAIFI, ENS, BALANCE, UNBALANCE = range(len(OBJECTIVES))
+# The last of the objectives, N-1, is a verifier's. The kernels then go by the losses.
+LOSS, COST, VOLTAGE, SAIDI, SAIFI, ENS, BALANCE, UNBALANCE = range(len(OBJECTIVES) - 1)
 PER_BUS, SYSTEM, SIGNED = range(len(RELIABILITY_PENALTIES))
 
 # Values this close differ by the power flow's tolerance or by rounding, and count as equally good.
@@ -63,7 +64,7 @@ def build_criteria(topology: Topology, settings: Settings) -> Criteria:
     fewest = float(topology.switch_count[topology.start_closed != topology.given_closed].sum())
     allowed = math.inf if study.max_operations is None else float(study.max_operations)
     return Criteria(
-        objective=OBJECTIVES.index(settings.objective),
+        objective=LOSS if settings.objective == N_1 else OBJECTIVES.index(settings.objective),
         reliability_penalty=RELIABILITY_PENALTIES.index(study.reliability_penalty),
         loss_weight=float(study.loss_weight),
         voltage_weight=float(study.voltage_weight),

@@ -12,6 +12,7 @@ from feederopt.model.hazards import hazard_warnings
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.regulation import KINDS, Regulation
 from feederopt.model.result import Evaluation, Extreme, Violation, WorseThanToday
+from feederopt.model.study import N_1
 from feederopt.physics.arrays import BASE_KVA, end_currents_a
 from feederopt.physics.interface import FlowSolver, State
 from feederopt.physics.jit import Record, Records
@@ -146,9 +147,10 @@ def system_figures(problem: SwitchingProblem, terms: Record) -> dict[str, Any]:
     cost_known = not (problem.settings.data.cost_has_reliability and indices["saidi"] is None)
     wiring = problem.topology.network.wiring
     has_three_phases = wiring is not None and len(wiring.three_phase_sets) > 0
+    value = problem.settings.shown(float(terms["value"]), float(terms["operations"]))
     solved = {
         "loss_kw": float(terms["loss_kw"]),
-        "objective_value": problem.settings.shown(float(terms["value"]), float(terms["operations"])),
+        "objective_value": None if problem.settings.objective == N_1 else value,
         "cost": sum(cost or 0.0 for cost in costs.values()) if cost_known else None,
         "voltage_deviation_kv": float(terms["deviation_kv"]),
         "max_loading_percent": 100 * float(terms["loading"]) if problem.model.rated else None,

@@ -8,6 +8,7 @@ from feederopt.criteria.commands import (
     RELIABILITY_KEYS,
     RESTORATION_KEYS,
     UNUSED_BY,
+    sums_outages,
 )
 from feederopt.criteria.registry import FLAGS, LIMITS
 from feederopt.model.errors import listing
@@ -62,9 +63,9 @@ def _reasons(
     yield UNUSED_BY[command], True, f"{command} does not use it"
     electrical_keys = (*LIMITS, *RESTORATION_KEYS, "ease_limits", "controls")
     yield electrical_keys, not is_electrical, "limits count only with --limit-ties"
-    counts_n1 = "n-1" in (*objectives, *study.no_worse) or study.secure
-    reason = "outages count only with --objective n-1, --secure or --no-worse n-1"
-    yield RESTORATION_KEYS, not counts_n1 and command not in ("contingency", "reliability"), reason
+    reason = "outages count only with --objective n-1, --secure, --no-worse n-1 or --restoration-operations"
+    is_about_outages = command in ("contingency", "reliability") or sums_outages(study, command, objectives)
+    yield RESTORATION_KEYS, not is_about_outages, reason
     yield ["emergency_loading_percent"], not problem.model.rated, "no line has a rating"
     yield ["energy_price"], not has_profiles, "lost energy is known only with --profiles"
     for key, limit in LIMITS.items():
@@ -87,7 +88,7 @@ def _reasons(
     is_present = not {*network.switches.kind.tolist(), "all", *SAFEGUARD_KINDS}.isdisjoint(asked)
     reason = f"the network has no {' or '.join(asked)} switches"
     yield ["operable_switches"], bool(asked) and not is_present, reason
-    for key in ("min_gain_percent", "no_worse"):
+    for key in ("min_gain_percent", "no_worse", "secure"):
         yield [key], not getattr(study, key), NOT_SET
     for key in RESTORATION_KEYS:
         yield [key], getattr(study, key) is None, NOT_SET

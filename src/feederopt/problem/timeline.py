@@ -31,7 +31,7 @@ from feederopt.physics.interface import (
 from feederopt.physics.jit import Record
 from feederopt.physics.load_rows import LoadRows, load_shares, with_loads_scaled
 from feederopt.physics.topology import ROOT
-from feederopt.problem.cases import Cases, Checked
+from feederopt.problem.cases import Case, Cases, Checked
 from feederopt.problem.clustering import clusters
 from feederopt.problem.criteria import Score, finish_terms
 from feederopt.problem.feeder_figures import FeederFigures, Tables
@@ -39,6 +39,7 @@ from feederopt.problem.feeder_peaks import at_own_peaks, likely_peaks
 from feederopt.problem.figures import HOURS_A_YEAR, evaluate_ties, feeders_in, flows_in, system_figures
 from feederopt.problem.following.factors import bound_to
 from feederopt.problem.problem import StateSolver, SwitchingProblem, build_problem, repositioned
+from feederopt.problem.rebuilding import rebuilt_on
 from feederopt.problem.regulating import hunting_note
 from feederopt.problem.scoring import as_score
 
@@ -122,6 +123,17 @@ class Timeline(Cases):
         p_kw = network.loads.p_kw * factors[self.loads.p_profile]
         q_kvar = network.loads.q_kvar * factors[self.loads.q_profile]
         return replace(network, loads=replace(network.loads, p_kw=p_kw, q_kvar=q_kvar))
+
+    def singly(self) -> list[Case]:
+        """The row of the highest demand, with all the weight, and those of the given state's extremes."""
+        loads, labels = self.problem.topology.network.loads, self.profiles.labels
+        demand_kw = np.maximum(loads.p_kw, 0.0) * loads.demand
+        peak = int((np.bincount(self.loads.p_profile, demand_kw, len(self.factors)) @ self.factors).argmax())
+        rows = dict.fromkeys([peak, *self.hardest(self.problem.topology.start_ties, 0)])
+        return [
+            Case(None, rebuilt_on(self.problem, self.network_at(row)), float(row == peak), labels[row])
+            for row in rows
+        ]
 
     def shown_by(self, state: Evaluation) -> SwitchingProblem:
         return self.snapshot(self.profiles.labels.index(state.peak_time or ""))

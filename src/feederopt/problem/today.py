@@ -8,6 +8,7 @@ import numpy as np
 from feederopt.criteria.registry import LIMIT_OF_KIND
 from feederopt.model.errors import raise_if_any
 from feederopt.model.notes import Doubt
+from feederopt.model.study import N_1
 from feederopt.problem.easing import MARGIN
 from feederopt.problem.figures import system_figures
 from feederopt.problem.problem import StateSolver, SwitchingProblem, assembled
@@ -43,13 +44,13 @@ def held_to(problem: SwitchingProblem, today: Mapping[str, float]) -> SwitchingP
 
 def notes_on_today(problem: SwitchingProblem) -> tuple[str, ...]:
     held = problem.settings.held_to_today
-    if not held or problem.topology.given_is_radial:
+    if not (held or N_1 in problem.settings.study.no_worse) or problem.topology.given_is_radial:
         return ()
     values = " and ".join(f"{kind.upper()} {value:.4g}" for kind, value in held.items())
     return (
         Doubt(
             'The given state is not radial, so "no worse than today" means no worse than once it is made '
-            f"radial with the fewest operations: {values}."
+            f"radial with the fewest operations{': ' * bool(held)}{values}."
         ),
     )
 

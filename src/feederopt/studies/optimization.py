@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation, Progress, Result
-from feederopt.model.study import Study
+from feederopt.model.study import N_1, Study
 from feederopt.operations.adjusting import route_to_plan
 from feederopt.operations.sequence import Route
 from feederopt.problem.cases import Cases
 from feederopt.problem.scoring import Plan
 from feederopt.solvers.bounds import status_of
 from feederopt.solvers.choice import Request
-from feederopt.solvers.plans import PlanSearch
 from feederopt.solvers.run import Run
+from feederopt.solvers.verified.search import new_search
 from feederopt.studies.advice import notes_on_answer
 from feederopt.studies.compiling import compile_search_ahead
 from feederopt.studies.gain_curve import gain_curve
@@ -41,7 +42,7 @@ def optimize_network(
     given = start if topology.given_is_radial else as_given(cases)
 
     run = Run(cases.problem, threads, time_limit or math.inf, progress)
-    search = PlanSearch(run, cases, request)
+    search = new_search(run, cases, request)
     verdict, seconds, found = search.search(), run.seconds, run.best
     after, route = _carried_out(cases, found)
     curve = gain_curve(search, route) if with_curve and not run.stopped_by else None
@@ -77,4 +78,7 @@ def optimize_network(
 def _carried_out(cases: Cases, plan: Plan) -> tuple[Evaluation, Route]:
     """The figures from the full AC evaluation, and the steps in the case that those show."""
     after = cases.at(plan.choice).evaluate(plan.ties)
-    return after, route_to_plan(cases.deciding(lambda own: own.shown_by(after)), plan)
+    route = route_to_plan(cases.deciding(lambda own: own.shown_by(after)), plan)
+    if after.objective == N_1:  # the steps are ordered by their losses, and not tried after each outage
+        route = route._replace(steps=tuple(replace(step, objective_value=None) for step in route.steps))
+    return after, route

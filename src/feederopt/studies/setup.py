@@ -32,6 +32,7 @@ from feederopt.problem.timeline import Timeline
 from feederopt.problem.today import held_to, indices_today, notes_on_today, with_min_gain
 from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.run import Run
+from feederopt.studies.security.setup import with_security, with_usual_cap
 
 # For choosing among the radial states that are the fewest operations away: about half a second.
 START_WORK = 20_000_000
@@ -89,6 +90,7 @@ def set_up_objectives(
     network: Network, study: Study, objectives: Sequence[str], profiles: Profiles | None
 ) -> tuple[Cases, list[SwitchingProblem]]:
     """The cases of a front, and their problem under each objective."""
+    study = with_usual_cap(study, objectives)
     first, *others = (
         overridden(replace(study, operation_cost=0.0), "argument", objective=name) for name in objectives
     )
@@ -127,9 +129,11 @@ def set_up_state(
             cases, used = _with_note_on_load_left_off(narrow, cases), narrow_study
     if study.ease_limits and is_electrical:
         cases = _eased_to(cases, _eased(_cases(network, used, profiles)).problem.settings.eased)
+    today = None
     if study.no_worse and "no_worse" not in UNUSED_BY[command]:
-        cases = _no_worse(cases, _cases(network, used, profiles))
-    return _annotated(cases, command, network, used, is_electrical)
+        today = _eased(_cases(network, used, profiles))
+        cases = _no_worse(cases, today)
+    return _annotated(cases, command, network, used, is_electrical, today=None if open is None else today)
 
 
 def _cases(
@@ -139,6 +143,7 @@ def _cases(
     may_shed: bool = False,
     for_additions: bool = False,
 ) -> Cases:
+    study = with_usual_cap(study) if not may_shed else study
     if profiles is None:
         return Cases(build_problem(network, study, may_shed, for_additions))
     return Timeline(network, study, profiles, may_shed, for_additions)
@@ -236,12 +241,14 @@ def _annotated(
     study: Study,
     is_electrical: bool = True,
     objectives: Sequence[str] = (),
+    today: Cases | None = None,
 ) -> Cases:
     problem = cases.problem
+    objectives = objectives or [problem.settings.objective]
     idle = idle_settings(
         problem,
         command,
-        objectives or [problem.settings.objective],
+        objectives,
         cases.profiles is not None,
         is_electrical,
     )
@@ -270,4 +277,4 @@ def _annotated(
         )
         # An off-load tap cannot follow the hours.
         cases = cases.with_decisions(tap_decisions(problem, with_off_load=command != "schedule"))
-    return cases.with_problem(replace(problem, settings=settings))
+    return with_security(cases.with_problem(replace(problem, settings=settings)), command, objectives, today)

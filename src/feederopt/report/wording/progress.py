@@ -9,6 +9,7 @@ _STAGES = {
     "exhaustive": "Trying every configuration",
     "proof": "Proving",
     "outages": "Restoring each outage",
+    "outages of plans": "Trying plans after each outage",
     "today": "Loading each bus",
     "hosting": "Switching for each bus",
     "retrying": "Trying again from the best of each bus",

@@ -51,6 +51,7 @@ QUANTITIES = {
     "caidi": Quantity("CAIDI", "h", decimals=2),
     "asai": Quantity("ASAI", decimals=6),
     "ens_mwh": Quantity("ENS", "MWh/year", "ens"),
+    "n1_dark_kw": Quantity("N-1 load left off", "kW", "n-1"),
     "cost": Quantity("Cost", "$", "cost"),
 }
 OBJECTIVE_QUANTITIES = {

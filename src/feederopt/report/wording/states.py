@@ -8,6 +8,7 @@ from feederopt.model.elements import label
 from feederopt.model.errors import listing
 from feederopt.model.result import Evaluation, Setting, Violation, WorseThanToday
 from feederopt.report.wording.quantities import Quantity, Rows
+from feederopt.report.wording.security import describe_insecurity
 
 _AFTER_AN_OUTAGE = {
     "emergency_v_min_pu": (LIMITS["v_min_pu"].wording.applied, "lowest voltage"),
@@ -32,6 +33,8 @@ def limits_applied(evaluation: Evaluation) -> str:
         parts.append(f"after an outage {after}")
     if evaluation.settings["ease_limits"].value and "ease_limits" not in evaluation._idle:
         parts.append("eased where the start breaks them")
+    if (secure := evaluation.settings["secure"]).value and "secure" not in evaluation._idle:
+        parts.append(f"N-1 secure ({secure.set_by})")
     if isinstance(kinds := (held := evaluation.settings["no_worse"]).value, list) and kinds:
         parts.append(f"no worse than today in {listing(map(str.upper, kinds))} ({held.set_by})")
     if (gain := evaluation.settings["min_gain_percent"]).value and "min_gain_percent" not in evaluation._idle:
@@ -66,6 +69,8 @@ def _without_time(violation: Violation) -> str:
     if violation.kind == "not_radial":
         return "The network is not radial in this state."
     place = label(violation.bus or violation.line or "", violation.name)
+    if violation.kind in ("n-1", "secure", "after_outage"):
+        return describe_insecurity(violation, place)
     if violation.kind == "dark_phase":
         return f"Phase {violation.phase} of bus {place} is in use, and has no supply."
     place += f", phase {violation.phase}," if violation.phase is not None else ""

@@ -1,0 +1,133 @@
+"""The best plan that a verifier passes.
+
+The first search leaves the verifier out. Its bound still holds, so if its plan passes, that is the answer.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+
+from feederopt.problem.cases import Cases
+from feederopt.problem.criteria import WORST, beats
+from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.scoring import Plan
+from feederopt.problem.verifying import Question, Verifier
+from feederopt.solvers.bounds import is_settled
+from feederopt.solvers.choice import AUTO_SECONDS_WITHIN_A_LIMIT, Request, Verdict, exhaustive_seconds
+from feederopt.solvers.plans import PlanSearch
+from feederopt.solvers.run import Run
+from feederopt.solvers.verified.descent import Descent
+from feederopt.solvers.verified.enumeration import verify_all
+from feederopt.solvers.verified.judge import Judge, OutOfWork
+
+# In nodes solved, so that a seed gives one answer anywhere.
+MOST_WORK = 1_000_000_000
+WORK_FOR_A_POINT = 50_000_000  # of the gain curve
+SHARE_OF_TIME_WITHOUT_VERIFIER = 0.4
+
+
+def new_search(run: Run, cases: Cases, request: Request) -> PlanSearch:
+    verifier = cases.verifier
+    if verifier is None or not verifier.steers:
+        return PlanSearch(run, cases, request)
+    return VerifiedSearch(run, cases, request, verifier)
+
+
+class VerifiedSearch(PlanSearch):
+    def __init__(self, run: Run, cases: Cases, request: Request, verifier: Verifier) -> None:
+        self._verifier, self._asked = verifier, request
+        super().__init__(run, cases, request)
+
+    def search(self) -> Verdict:
+        run, request = self.run, self._asked
+        with run.off_the_clock():
+            inner = run.beside(self.cases.problem)
+        inner.time_limit_s *= SHARE_OF_TIME_WITHOUT_VERIFIER
+        # Where the verifier gives the objective, a bound on the kernels' own would be of no use.
+        relaxed = PlanSearch(inner, self.cases, request.for_switches if self._gives_value else request)
+        verdict = relaxed.search()
+        run.count_in(inner)
+        self._checked = relaxed._checked
+        if self._gives_value:
+            run.raise_bound(self._verifier.least_value)
+        if not self._gives_value or inner.lower_bound == math.inf:
+            run.raise_bound(inner.lower_bound)
+        if run.stopped_by == "interrupt":
+            return verdict
+        run.offer(self._verified(inner.best))
+        known = [inner.best, *filter(None, [relaxed.switching_alone]), self.start]
+        if inner.feasible and not (is_settled(run) and not self._gives_value):
+            method = self._refined(lambda own: self._search_in(own, known))[1]
+            verdict = verdict._replace(method=method)
+        return verdict._replace(notes=self._notes(verdict))
+
+    def best_within(
+        self, problem: SwitchingProblem, known: Sequence[Plan], work: int, with_bound: bool
+    ) -> tuple[Plan, bool]:
+        run = self.run.beside(problem)
+        cheaply = PlanSearch(self.run.beside(self.cases.problem), self.cases, self._asked)
+        rescored = [run.scorer.plan(plan.ties, plan.choice) for plan in known]
+        tempting, is_proven = cheaply.best_within(problem, rescored, work, with_bound)
+        self.run.stopped_by = self.run.stopped_by or cheaply.run.stopped_by
+        if is_proven and not self._gives_value and not (found := self._verified(tempting)).score.violation:
+            return found, True
+        self._descend(run, [tempting, self.start, *known[-2:]], WORK_FOR_A_POINT, enumerates=False)
+        self.run.stopped_by = self.run.stopped_by or run.stopped_by
+        return run.best, False
+
+    @property
+    def _gives_value(self) -> bool:
+        return self._verifier.objective is not None
+
+    def _search_in(self, run: Run, known: list[Plan]) -> str:
+        """Returns the method's name."""
+        request, problem = self._asked, run.problem
+        is_quick = request.method == "auto" and exhaustive_seconds(problem) <= AUTO_SECONDS_WITHIN_A_LIMIT
+        enumerates = is_quick or request.method == "exhaustive"
+        is_unlimited = request.method == "exhaustive" or (is_quick and request.prove)
+        if not problem.is_stand_in:
+            run.raise_bound(self.run.lower_bound)
+        is_through = self._descend(run, [*known, self.run.best], MOST_WORK, enumerates, bool(is_unlimited))
+        return "exhaustive" if enumerates and is_through else "anneal"
+
+    def _descend(
+        self, run: Run, known: list[Plan], work: int, enumerates: bool, is_unlimited: bool = False
+    ) -> bool:
+        """Leaves the best plan in the run. False if it did not get through the enumeration."""
+        fallback, is_through = self.start._replace(score=WORST), False
+        run.best, judge = fallback, Judge(run, self._verifier, work)
+        with run.until_stopped():
+            with suppress(OutOfWork):
+                Descent(judge, self._asked.seed).search(known)
+            if enumerates:
+                run.best = self._best_of(judge.leaders, fallback, run)
+                judge.work_left = math.inf if is_unlimited else work
+                with suppress(OutOfWork):
+                    verify_all(judge)
+                    is_through = True
+        run.best = self._best_of([self.start, *judge.leaders], fallback, run)
+        return is_through
+
+    def _best_of(self, leaders: list[Plan], best: Plan, run: Run) -> Plan:
+        """By a thorough look, which nearly always confirms the last."""
+        for plan in reversed(leaders):
+            whole = self._completed(run.scorer.plan(plan.ties, plan.choice))
+            best = whole if beats(whole.score, best.score) else best
+            if not beats(run.best.score, best.score):
+                break
+        return best
+
+    def _verified(self, plan: Plan) -> Plan:
+        score = self.cases.at(plan.choice).score(plan.ties)
+        cost = float(self.cases.decisions.cost(plan.choice))
+        return self._completed(plan._replace(score=score._replace(decision_cost=cost)))
+
+    def _completed(self, plan: Plan) -> Plan:
+        (finding,) = self._verifier.examine([Question(plan.ties, plan.choice)], True, map)
+        return plan._replace(score=Judge(self.run, self._verifier).rank(plan.score, finding.found))
+
+    def _notes(self, verdict: Verdict) -> tuple[str, ...]:
+        if not self._asked.prove or is_settled(self.run) or self.run.stopped_by:
+            return verdict.notes
+        why = "the bounds leave outages out, so each plan that may be better must be tried after them all"
+        return (*verdict.notes, f"Nothing is proven: {why}. --lock or --max-operations leaves fewer.")

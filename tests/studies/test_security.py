@@ -1,0 +1,73 @@
+"""N-1 inside the search. FEEDEROPT_SECURITY_NETWORKS=200 checks so many random networks by brute force."""
+
+import math
+import os
+
+import naive
+import naive_outages
+import pytest
+from builders import read_rows
+from sampling import quick_first
+
+import feederopt
+from feederopt import Study
+
+NETWORKS = int(os.environ.get("FEEDEROPT_SECURITY_NETWORKS", 8))
+GOALS = {
+    "objective": {"objective": "n-1"},
+    "secure": {"objective": "loss", "secure": True},
+    "no worse": {"objective": "loss", "no_worse": ["n-1"]},
+}
+
+
+class Truth:
+    """Every configuration of a random network, with its outages. Today's is a middling one."""
+
+    def __init__(self, seed):
+        self.buses, self.lines = naive_outages.tight_rings(seed)
+        self.cap = 1 + seed % 3
+        outages = naive_outages.Outages(self.buses, self.lines)
+        self.states = [each for each in naive.all_radial(self.buses, self.lines) if not naive.violation(each)]
+        for state in self.states:
+            found = outages.of_configuration(state["open"], self.cap).values()
+            state["n-1"] = sum(each.dark_kw for each in found)
+            state["avoidable"] = state["n-1"] - sum(each.unreachable_kw for each in found)
+            state["outside"] = sum(not each.within_limits for each in found)
+        ranked = sorted(self.states, key=lambda state: (round(state["n-1"], 3), -state["loss"]))
+        self.today = ranked[len(ranked) // 4] if ranked else None
+        for line in self.lines if ranked else ():
+            line["closed"] = int(line["line"] not in self.today["open"])
+
+    def passing(self, goal):
+        today = self.today
+        passes = {
+            "objective": lambda state: True,
+            "secure": lambda state: state["avoidable"] < 1e-3 and not state["outside"],
+            "no worse": lambda state: (
+                state["n-1"] < today["n-1"] + 1e-3 and state["outside"] <= today["outside"]
+            ),
+        }[goal]
+        return list(filter(passes, self.states))
+
+
+@pytest.mark.parametrize("seed", quick_first(1, range(2, 2 + NETWORKS)))
+def test_each_goal_equals_brute_force(seed):
+    truth = Truth(seed)
+    network = read_rows(truth.buses, truth.lines)
+    for goal, keys in GOALS.items():
+        passing, figure = truth.passing(goal), "n-1" if goal == "objective" else "loss"
+        least = min((state[figure] for state in passing), default=math.inf)
+        for method in ("exhaustive", "anneal"):
+            study = Study(**keys, restoration_operations=truth.cap)
+            result = feederopt.optimize(network, study, method=method, threads=1)
+            if not passing:
+                assert result.status in (
+                    ("infeasible",) if method == "exhaustive" else ("infeasible", "not_found")
+                )
+                continue
+            found = next(state for state in passing if state["open"] == set(result.after.open))
+            assert result.after.objective_value == pytest.approx(least, rel=1e-6, abs=1e-3), (goal, method)
+            assert result.after.n1_dark_kw == pytest.approx(found["n-1"], abs=1e-3)
+            assert result.after.feasible
+            assert (result.lower_bound or 0.0) <= least * (1 + 1e-6) + 1e-3
+            assert result.status == "optimal" or method == "anneal"
