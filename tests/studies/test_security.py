@@ -2,9 +2,11 @@
 
 import math
 import os
+from functools import cache
 
 import naive
 import naive_outages
+import numpy as np
 import pytest
 from builders import read_rows
 from sampling import quick_first
@@ -20,6 +22,7 @@ GOALS = {
 }
 
 
+@cache
 class Truth:
     """Every configuration of a random network, with its outages. Today's is a middling one."""
 
@@ -71,3 +74,27 @@ def test_each_goal_equals_brute_force(seed):
             assert result.after.feasible
             assert (result.lower_bound or 0.0) <= least * (1 + 1e-6) + 1e-3
             assert result.status == "optimal" or method == "anneal"
+
+
+@pytest.mark.parametrize("seed", quick_first(1, range(2, 2 + NETWORKS)))
+def test_fronts_equal_brute_force(seed):
+    truth = Truth(seed)
+    network = read_rows(truth.buses, truth.lines)
+    for objectives, goal in ((["loss", "n-1"], "objective"), (["loss", "saidi"], "no worse")):
+        values = np.array([[state[name] for name in objectives] for state in truth.passing(goal)]).reshape(
+            -1, 2
+        )
+        unbeaten = [
+            row
+            for row in values
+            if not ((values <= row + 1e-7).all(axis=1) & (values < row - 1e-7).any(axis=1)).any()
+        ]
+        study = Study(no_worse=GOALS[goal].get("no_worse", ()), restoration_operations=truth.cap)
+        for method in ("exhaustive", "anneal"):
+            front = feederopt.pareto(network, objectives, study=study, method=method, threads=1)
+            found = np.array([[point[name] for name in objectives] for point in front.points]).reshape(-1, 2)
+            assert found == pytest.approx(np.array(sorted(map(tuple, unbeaten))).reshape(-1, 2)), (
+                goal,
+                method,
+            )
+            assert front.exact == (method == "exhaustive")

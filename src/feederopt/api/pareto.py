@@ -98,7 +98,7 @@ def pareto(
         objectives=list(objectives),
         method="exhaustive" if is_enumerated else "anneal",
         seed=int(seed),
-        exact=is_enumerated and not run.stopped_by,
+        exact=is_enumerated and front.is_proven and not run.stopped_by,
         stopped_by=run.stopped_by,
         evaluations=run.evaluations,
         seconds=run.seconds,

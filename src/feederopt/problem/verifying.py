@@ -48,6 +48,10 @@ class Verifier(Protocol):
     def least_value(self) -> float:
         """Of any plan."""
 
+    @property
+    def work_per_plan(self) -> int:
+        """About what a whole look takes."""
+
     def examine(self, questions: Sequence[Question], is_thorough: bool, each: Mapper) -> list[Finding]:
         """A thorough finding is the one that users see. A quick one may overstate."""
 

@@ -32,8 +32,8 @@ class OutageLimits(NamedTuple):
     def violations(self, sums: Sums) -> Iterator[Violation]:
         if self.is_secure and sums.avoidable_kw:
             yield _above("secure", sums.avoidable_kw, 0.0, "kW")
-        if self.today and sums.dark_kw > self.today.dark_kw + LEAST_KW:
-            yield _above("n-1", sums.dark_kw, self.today.dark_kw, "kW")
+        if self.today and sums.avoidable_kw > self.today.avoidable_kw + LEAST_KW:
+            yield _above("n-1", sums.dark_kw, self.today.avoidable_kw + sums.unreachable_kw, "kW")
         most = self.today.outside_limits if self.today and not self.is_secure else 0
         if self.apply and sums.outside_limits > most:
             yield _above("after_outage", sums.outside_limits, most, "outages")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,6 +56,10 @@ class Security:
             self._limits = [
                 own._replace(today=now.found) for own, now in zip(self._limits, todays, strict=True)
             ]
+
+    @cached_property
+    def work_per_plan(self) -> int:
+        return sum(map(self._work, self.tallies(self._given_places, self._cases.problem.topology.start_ties)))
 
     def examine(self, questions: Sequence[Question], is_thorough: bool, each: Mapper) -> list[Finding]:
         keys = [(self._places(question.choice), _key(sorted(question.ties))) for question in questions]
