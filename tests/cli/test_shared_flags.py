@@ -24,6 +24,8 @@ REASONS = [
     ("--energy-price", "reliability contingency pareto hosting", "it shows no lost energy"),
     ("--max-saidi --max-saifi --max-customers", "reliability contingency", "they bind only the normal state"),
     ("--reliability --switching-hours", "contingency", "it computes no indices"),
+    ("--load-case", "reliability", "the indices are for one load"),
+    ("--load-case", "schedule", "each period has loads of its own, and a load case has no time"),
     ("--profiles", "reliability", "the indices are for one load"),
     ("--emergency-loading --emergency-v-min --emergency-v-max", "schedule", "it studies no outages"),
     ("--restoration-operations", "schedule", "it studies no outages"),

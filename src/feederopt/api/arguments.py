@@ -62,6 +62,15 @@ def as_study(study: object, objective: str | None) -> Study:
     return overridden(study or Study(), "argument", objective=objective)
 
 
+def with_load_cases(study: Study, network: Network, load_cases: object = None) -> Study:
+    """With its load cases read, as the network was. The argument replaces those that the study names."""
+    if load_cases is None and not study.load_cases:
+        return study
+    from feederopt.formats.load_cases.sources import with_cases_read
+
+    return with_cases_read(study, network.read_alike, load_cases)
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 

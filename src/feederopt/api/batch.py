@@ -21,6 +21,7 @@ def batch(
     *,
     study: Study | None = None,
     profiles: Any = None,
+    load_cases: Any = None,
     method: str = "auto",
     seed: int = 0,
     time_limit: float | None = None,
@@ -42,6 +43,8 @@ def batch(
     """
     raise_if_any(choice_problems("method", method, METHODS) + search_problems(seed, time_limit, workers))
 
+    from feederopt.formats.dispatch import read_network
+    from feederopt.formats.load_cases.sources import with_cases_read
     from feederopt.formats.tables.unsaid import checked_unsaid
     from feederopt.studies.batch import BatchSettings, run_batch
     from feederopt.studies.cluster import Cluster
@@ -53,6 +56,7 @@ def batch(
     request = as_request(method, seed, prove, Population())
     rows = None if profiles is None else as_profiles(profiles, map)
     unsaid = checked_unsaid(base_kv, base_mva, source_buses, Path(map) if map else None)
-    settings = BatchSettings(as_study(study, None), request, rows, time_limit, unsaid)
+    study = with_cases_read(as_study(study, None), partial(read_network, unsaid=unsaid), load_cases)
+    settings = BatchSettings(study, request, rows, time_limit, unsaid)
     pool: Pool = Cluster(scheduler, on_note) if scheduler else partial(on_processes, workers or cores())
     return run_batch(sources, Path(output), settings, pool, progress)

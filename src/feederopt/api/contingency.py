@@ -15,6 +15,7 @@ from feederopt.api.arguments import (
     as_study,
     cores,
     search_problems,
+    with_load_cases,
 )
 from feederopt.api.state import wanted_state
 from feederopt.model import analyses
@@ -39,6 +40,7 @@ def contingency(
     toggle: Toggled | None = None,
     study: Study | None = None,
     profiles: Any = None,
+    load_cases: Any = None,
     threads: int | None = None,
     progress: Callable[[Progress], None] | None = None,
 ) -> Contingency:
@@ -54,9 +56,10 @@ def contingency(
     from feederopt.studies.outages_over_time import OutagesOverTime
 
     raise_if_any(search_problems(0, None, threads))
-    study = as_study(study, None)
+    network = as_network(network)
+    study = with_load_cases(as_study(study, None), network, load_cases)
     rows = None if profiles is None else as_profiles(profiles)
-    cases = radial_cases("contingency", wanted_state(as_network(network), study, open, toggle), True, rows)
+    cases = radial_cases("contingency", wanted_state(network, study, open, toggle), True, rows)
     over_time = OutagesOverTime(cases) if isinstance(cases, Timeline) else None
     run = Run(cases.problem, threads or cores(), math.inf, progress)
     with run.until_stopped():

@@ -13,6 +13,7 @@ from feederopt.api.arguments import (
     as_profiles,
     as_study,
     inputs_of,
+    with_load_cases,
 )
 from feederopt.api.reliability import Reliability, reliability
 from feederopt.api.saving import Saveable
@@ -91,6 +92,7 @@ def evaluate(
     study: Study | None = None,
     objective: str | None = None,
     profiles: Any = None,
+    load_cases: Any = None,
 ) -> Evaluation:
     """The figures of the network as it is, or in another state.
 
@@ -101,6 +103,7 @@ def evaluate(
     from feederopt.studies.evaluation import evaluate_state
 
     network, study = as_network(network), as_study(study, objective)
+    study = with_load_cases(study, network, load_cases)
     rows = None if profiles is None else as_profiles(profiles)
     wanted = wanted_state(network, study, open, toggle)
     state = evaluate_state(network, study, wanted.configuration, rows)

@@ -16,6 +16,7 @@ from feederopt.api.arguments import (
     as_study,
     cores,
     search_problems,
+    with_load_cases,
 )
 from feederopt.api.state import starting_from
 from feederopt.model import analyses
@@ -46,6 +47,7 @@ def hosting(
     power_factor: float = 1.0,
     study: Study | None = None,
     profiles: Any = None,
+    load_cases: Any = None,
     seed: int = 0,
     threads: int | None = None,
     progress: Callable[[Progress], None] | None = None,
@@ -73,8 +75,9 @@ def hosting(
         )
     raise_if_any(problems)
     rows = None if profiles is None else as_profiles(profiles)
-    study = as_study(study, None)
-    setup = set_up_hosting(starting_from(as_network(network), study, open, toggle), study, rows)
+    network = as_network(network)
+    study = with_load_cases(as_study(study, None), network, load_cases)
+    setup = set_up_hosting(starting_from(network, study, open, toggle), study, rows)
     chosen = hosting_buses(setup.problem, None if buses is None else [str(bus) for bus in buses])
     kvar_per_kw = math.copysign(math.sqrt(1 / power_factor**2 - 1), power_factor)
     run = Run(setup.problem, threads or cores(), math.inf, progress)

@@ -16,6 +16,7 @@ from feederopt.api.arguments import (
     cores,
     inputs_of,
     search_problems,
+    with_load_cases,
 )
 from feederopt.api.evaluate import Evaluation, saveable
 from feederopt.api.saving import Saveable
@@ -89,6 +90,7 @@ def optimize(
     toggle: Toggled | None = None,
     objective: str | None = None,
     profiles: Any = None,
+    load_cases: Any = None,
     method: str = "auto",
     seed: int = 0,
     time_limit: float | None = None,
@@ -108,6 +110,7 @@ def optimize(
     network's own state. That state must be radial. The operations, `before` and eased limits count from it.
     `time_limit` is in seconds. `threads` defaults to all cores and does not change the answer.
     With `profiles`, it is the one that is best over all their rows, and within the limits in each.
+    The limits also hold in `load_cases`: paths, networks, pandapower nets, data frames of factors, or "own".
     `prove` goes on to raise the lower bound, until the gap closes or the time limit ends it.
     `gain_curve` also searches for the best answer with 2, 4, 6, ... operations.
     `agents`, `iterations` and `encoding` are for the population methods, and the memory for `lmaeo`.
@@ -126,6 +129,7 @@ def optimize(
     )
     study = as_study(study, objective)
     network = starting_from(as_network(network), study, open, toggle)
+    study = with_load_cases(study, network, load_cases)
 
     from feederopt.studies.optimization import optimize_network
 

@@ -15,6 +15,7 @@ from feederopt.api.arguments import (
     as_study,
     cores,
     search_problems,
+    with_load_cases,
 )
 from feederopt.api.state import starting_from
 from feederopt.model import analyses
@@ -58,6 +59,7 @@ def pareto(
     toggle: Toggled | None = None,
     study: Study | None = None,
     profiles: Any = None,
+    load_cases: Any = None,
     method: str = "auto",
     seed: int = 0,
     time_limit: float | None = None,
@@ -84,6 +86,7 @@ def pareto(
     )
     study = as_study(study, None)
     start = starting_from(as_network(network), study, open, toggle)
+    study = with_load_cases(study, start, load_cases)
     rows = None if profiles is None else as_profiles(profiles)
     cases, by_objective = set_up_objectives(start, study, objectives, rows)
     run = Run(cases.problem, threads or cores(), time_limit or math.inf, progress)

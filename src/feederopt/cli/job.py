@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from feederopt.api.arguments import inputs_of
+from feederopt.api.arguments import inputs_of, with_load_cases
 from feederopt.cli import console
 from feederopt.cli.output_flags import OutputFlags
 from feederopt.cli.reading_flags import ReadingFlags
@@ -31,5 +31,6 @@ def started(
     with console.long_work(outputs.as_json) as progress:
         study = flags.study()
         network, rows = reading.network_and_profiles(source, profiles)
+        study = with_load_cases(study, network)
         outputs.check(network, inputs_of(network, study, rows))
         yield Job(network, study, rows, progress)

@@ -14,6 +14,10 @@ from feederopt.model.study import EMERGENCY_KEYS, LIST_KEYS, OBJECTIVES, RELIABI
 _FILE_HELP = "Objective, limits and weights from a file."
 _OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}. By default cost if there are reliability data, else loss."
 _EASE_HELP = "Ease each limit that is broken today to its value today, so that nothing gets worse."
+_LOAD_CASE_HELP = (
+    "The limits must also hold in another file of the network, in a table of factors, "
+    "or in the file's own cases. Repeat it for more."
+)
 _OPERABLE_HELP = (
     "Any of line, bus, transformer. Or all, which takes every line as if it had a switch. "
     "Add disconnector to open those too, or mesh to open the loops of a meshed low-voltage grid."
@@ -27,6 +31,8 @@ _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "min_gain_percent": (float, GOAL, "PERCENT", "The share of the objective that each move must earn."),
     **{key: (float, LIMITS, *limit.flag[1:]) for key, limit in registry.LIMITS.items()},
     "ease_limits": (bool, LIMITS, None, _EASE_HELP),
+    "load_cases": (list[str], LIMITS, "FILE|own", _LOAD_CASE_HELP),
+    "growth_percent": (float, LIMITS, "PERCENT", "All demand, P and Q, grows by this much."),
     "emergency_loading_percent": (str, OUTAGES, "PERCENT|own", f"Highest loading. {_OWN_HELP} 100."),
     "emergency_v_min_pu": (str, OUTAGES, "PU|own", f"Lowest voltage. {_OWN_HELP} 0.9."),
     "emergency_v_max_pu": (str, OUTAGES, "PU|own", f"Highest voltage. {_OWN_HELP} 1.1."),
@@ -55,7 +61,7 @@ class StudyFlags:
     def study(self) -> Study:
         """The study file, with the flags over it."""
         given = {key: value for key, value in self.settings.items() if value is not None}
-        lists = {key: split_ids(value) for key, value in given.items() if key in LIST_KEYS}
+        lists = {key: split_ids(given[key]) for key in LIST_KEYS if isinstance(given.get(key), str)}
         given |= {key: _number_or_word(value) for key, value in given.items() if key in EMERGENCY_KEYS}
         return overridden(feederopt.read_study(self.file) if self.file else Study(), "flag", **given | lists)
 

@@ -19,9 +19,9 @@ UNUSED_BY: dict[str, tuple[str, ...]] = {
     "batch": (),
     "evaluate": ("operation_cost", "min_gain_percent", "max_operations", "adjust"),
     "pareto": (*_AIMS, "adjust"),
-    "schedule": (*COST_KEYS, *RESTORATION_KEYS, *SECURITY_KEYS, "min_gain_percent"),
+    "schedule": (*COST_KEYS, *RESTORATION_KEYS, *SECURITY_KEYS, "min_gain_percent", "load_cases"),
     "hosting": (*_AIMS, *COST_KEYS, "adjust"),
-    "reliability": (*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE),
+    "reliability": (*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE, "load_cases"),
     "contingency": (
         *(*_OF_ONE_STATE, *_NOT_AFTER_AN_OUTAGE, *RELIABILITY_KEYS),
         *("assumed_failure_rate_per_km", "assumed_failure_rate", "assumed_repair_h"),

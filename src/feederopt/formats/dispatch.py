@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, cast
@@ -66,7 +67,7 @@ def read_network(source: str | os.PathLike[str] | Mapping[str, Any], unsaid: Uns
     network = _read_source(source, unsaid)
     # In full, since the working folder may change before anything is written.
     inputs = [path.absolute() for path in (*network.paths, unsaid.map.path) if path]
-    return replace(network, other_inputs=tuple(inputs))
+    return replace(network, other_inputs=tuple(inputs), read_alike=partial(read_network, unsaid=unsaid))
 
 
 def _read_source(source: str | os.PathLike[str] | Mapping[str, Any], unsaid: Unsaid) -> Network:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, wraps
 from pathlib import Path
-from typing import Protocol, Self, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,6 +18,7 @@ from feederopt.model.errors import Problem
 from feederopt.model.notes import warnings_among
 from feederopt.model.protection import ProtectiveDevice
 from feederopt.model.regulation import KINDS, Regulation
+from feederopt.model.scaling import OwnCases
 from feederopt.model.stations import Stations
 from feederopt.model.wiring import Wiring
 
@@ -62,6 +63,9 @@ class Network:
     regulation: Regulation = field(default_factory=Regulation)
     protective_devices: tuple[ProtectiveDevice, ...] = ()  # those whose file gives a setting
     stations: Stations | None = None  # once a run has settled them; ask `stations_of`
+    own_cases: OwnCases = field(default_factory=OwnCases)  # the load cases that its file holds
+    growth_percent: float = 0.0  # by which its demand is above the file's
+    read_alike: Callable[[Any], "Network"] | None = None  # reads another file with the same flags and map
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -4,10 +4,14 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
-from typing import Any
+from os import PathLike
+from typing import TYPE_CHECKING, Any
 
 from feederopt.model.errors import Problem, raise_if_any, suggest
 from feederopt.model.regulation import KINDS
+
+if TYPE_CHECKING:
+    from feederopt.model.load_cases import CaseSource
 
 N_1 = "n-1"
 OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance", "unbalance", N_1)
@@ -35,7 +39,16 @@ LIST_CHOICES: dict[str, Sequence[str]] = {
     "adjust": KINDS,
     "no_worse": NO_WORSE_KINDS,
 }
-LIST_KEYS = ("operable_switches", "lock", "outage", "adjust", "feeder_heads", "busbars", "no_worse")
+LIST_KEYS = (
+    "operable_switches",
+    "lock",
+    "outage",
+    "adjust",
+    "feeder_heads",
+    "busbars",
+    "no_worse",
+    "load_cases",
+)
 PLAN_KEYS = ("ease_limits", "no_worse", "min_gain_percent")
 
 
@@ -67,6 +80,8 @@ class Study:
     max_saidi: float | None = _limit("reliability")
     max_saifi: float | None = _limit("reliability")
     max_customers: float | None = _limit("customers")
+    load_cases: Sequence[str] = _flagged("--load-case", ())
+    growth_percent: float = _flagged("--growth", 0.0)
     emergency_loading_percent: float | str | None = _flagged("--emergency-loading")
     emergency_v_min_pu: float | str | None = _flagged("--emergency-v-min")
     emergency_v_max_pu: float | str | None = _flagged("--emergency-v-max")
@@ -100,7 +115,8 @@ class Study:
     assumed_repair_h: float | None = None
     assumed_customers_per_kw: float | None = None
     _set_by: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
-    _paths: tuple[str, ...] = field(default=(), compare=False, repr=False)  # of its file
+    _paths: tuple[str, ...] = field(default=(), compare=False, repr=False)  # of its file and its load cases
+    _case_sources: Mapping[str, "CaseSource"] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         raise_if_any(list(study_problems({key: getattr(self, key) for key in STUDY_KEYS})))
@@ -159,6 +175,11 @@ def study_problems(settings: Mapping[str, Any], file: str | None = None) -> Iter
 def _flaw(key: str, value: Any) -> tuple[str, str] | None:
     if key in _CHOICES:
         return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
+    if key == "load_cases":
+        are_paths = isinstance(value, list | tuple) and all(
+            isinstance(each, str | PathLike) for each in value
+        )
+        return None if are_paths else ("is not a list of paths", f'Write ["winter.json"] or ["{OWN}"]')
     if key in LIST_KEYS:
         if not isinstance(value, list | tuple | set | frozenset):
             example = LIST_CHOICES.get(key, ("7", "9"))
@@ -174,7 +195,9 @@ def _flaw(key: str, value: Any) -> tuple[str, str] | None:
         return None if isinstance(value, bool) else ("is not true or false", "Give one, without quotes")
     if isinstance(value, bool) or not isinstance(value, Real) or value != value:
         return "is not a number", "Give a number, without quotes"
-    if value < 0:
+    if key == "growth_percent" and value <= -100:
+        return "leaves no demand", "Give a percentage above -100"
+    if value < 0 and key != "growth_percent":
         return "is negative", "Give zero or more"
     if not value <= 1e15 and not (key in _UPPER_LIMITS and value == math.inf):
         return "is too large", "Give a finite number; only an upper limit can be inf"

@@ -81,6 +81,8 @@ def _reasons(
     yield unfilled, True, "there is no gap that it can fill"
     acts = problem.has_acting_controls if study.controls == "acting" else network.regulation.frozen_notes
     yield ["controls"], not acts, _why_none_acts(problem)
+    yield ["load_cases"], not study.load_cases, NOT_SET
+    yield ["growth_percent"], not is_chosen(study, "growth_percent"), NOT_SET
     yield ["adjust"], not study.adjust, NOT_SET
     yield ["adjust"], not adjustable(network.regulation, study), why_none_moves(network, study.adjust)
     yield ["ease_limits"], not settings.eased, "there is no broken limit to ease"

@@ -10,6 +10,7 @@ import numpy as np
 from feederopt.criteria.registry import LIMIT_OF_KIND
 from feederopt.model.errors import listing
 from feederopt.model.hazards import hazard_warnings
+from feederopt.model.loading import grown
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.regulation import NO_LOAD
@@ -62,6 +63,7 @@ class Timeline(Cases):
         for_additions: bool = False,
     ) -> None:
         network, profiles = bound_to(network, profiles)
+        network = grown(network, study.growth_percent)  # only now, since profiles may hold powers
         self.profiles, self.shares_of_time = profiles, profiles.hours / profiles.hours.sum()
         loads = network.loads
         self.factors, p_row, q_row = profiles.columns_for(loads)

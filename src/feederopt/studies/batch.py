@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import pickle
 import tempfile
 from codecs import BOM_UTF8
 from collections import Counter
@@ -223,6 +224,7 @@ def _settings_digest(settings: BatchSettings) -> str:
     }
     keys = [*(getattr(study, key) for key in STUDY_KEYS), is_chosen(study, "operable_switches")]
     digest.update(repr((this_build(), plain, keys, unsaid)).encode())
+    digest.update(pickle.dumps(study._case_sources))
     if profiles:
         digest.update(
             repr(

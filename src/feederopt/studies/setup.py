@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from importlib import import_module
 from typing import Any
 
 from feederopt.criteria.commands import UNUSED_BY
@@ -10,6 +11,7 @@ from feederopt.criteria.registry import LIMIT_OF_KIND, LIMITS
 from feederopt.model.configuration import Configuration
 from feederopt.model.errors import TooManyLoops, listing
 from feederopt.model.hazards import hazard_warnings
+from feederopt.model.loading import grown
 from feederopt.model.network import Network
 from feederopt.model.notes import Doubt
 from feederopt.model.profiles import Profiles
@@ -32,6 +34,7 @@ from feederopt.problem.timeline import Timeline
 from feederopt.problem.today import held_to, indices_today, notes_on_today, with_min_gain
 from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.run import Run
+from feederopt.studies.load_cases import growth_notes, load_cases_of
 from feederopt.studies.security.setup import with_security, with_usual_cap
 
 # For choosing among the radial states that are the fewest operations away: about half a second.
@@ -116,7 +119,7 @@ def set_up_state(
 
     def in_state(study: Study) -> Cases:
         switched = network if open is None else with_open(network, study, open)
-        return _cases(switched, study, profiles, may_shed)
+        return _cases(switched, _as_used_by(command, study), profiles, may_shed)
 
     cases, used = in_state(study), study
     is_freed_unasked = not chooses_switch_kinds(study) and default_kinds(network) != ["line"]
@@ -128,12 +131,18 @@ def set_up_state(
         if narrow.problem.topology.given_is_radial:
             cases, used = _with_note_on_load_left_off(narrow, cases), narrow_study
     if study.ease_limits and is_electrical:
-        cases = _eased_to(cases, _eased(_cases(network, used, profiles)).problem.settings.eased)
+        cases = _eased_to(
+            cases, _eased(_cases(network, _as_used_by(command, used), profiles)).problem.settings.eased
+        )
     today = None
     if study.no_worse and "no_worse" not in UNUSED_BY[command]:
         today = _eased(_cases(network, used, profiles))
         cases = _no_worse(cases, today)
     return _annotated(cases, command, network, used, is_electrical, today=None if open is None else today)
+
+
+def _as_used_by(command: str, study: Study) -> Study:
+    return replace(study, load_cases=()) if "load_cases" in UNUSED_BY[command] else study
 
 
 def _cases(
@@ -144,9 +153,16 @@ def _cases(
     for_additions: bool = False,
 ) -> Cases:
     study = with_usual_cap(study) if not may_shed else study
+    load_cases, notes = load_cases_of(network, study) if study.load_cases else ([], ())
+    if notes := (*growth_notes(network, study), *notes):
+        network = replace(network, notes=tuple(dict.fromkeys([*network.notes, *notes])))
     if profiles is None:
-        return Cases(build_problem(network, study, may_shed, for_additions))
-    return Timeline(network, study, profiles, may_shed, for_additions)
+        base = Cases(build_problem(grown(network, study.growth_percent), study, may_shed, for_additions))
+    else:
+        base = Timeline(network, study, profiles, may_shed, for_additions)
+    if load_cases:
+        base = import_module("feederopt.problem.load_cases").LoadCases(base, load_cases)
+    return base
 
 
 def _names_a_virtual_switch(network: Network, open: Configuration | None) -> bool:

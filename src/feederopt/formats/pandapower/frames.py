@@ -179,6 +179,7 @@ NOT_MODELLED = (
     *("dcline", "svc", "ssc", "tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "bi_vsc"),
     *("line_dc", "load_dc", "source_dc"),
 )
+LOAD_CASES = "loadcases"  # SimBench adds this table
 _SUPPORTING = (
     *("trafo_characteristic_table", "shunt_characteristic_table", "q_capability_curve_table"),
     *("characteristic", "q_capability_characteristic", "controller", "protection", "bus_geodata"),
@@ -191,7 +192,7 @@ def is_needed(table: object, columns: Iterable[object]) -> bool:
         return False
     names = [name for name in columns if isinstance(name, str)]
     like_elements = "in_service" in names and any("bus" in name.split("_") for name in names)
-    return like_elements or table in (*MODELLED, *NOT_MODELLED, *_SUPPORTING)
+    return like_elements or table in (*MODELLED, *NOT_MODELLED, *_SUPPORTING, LOAD_CASES)
 
 
 def wider_type(present: str, values: Collection[Any]) -> str:

@@ -12,6 +12,7 @@ from feederopt.formats.pandapower.frames import MODELLED, NOT_MODELLED, Net, pla
 from feederopt.formats.pandapower.injections import read_customers, read_loads, read_set_points
 from feederopt.formats.pandapower.protection import read_protection
 from feederopt.formats.pandapower.regulation import read_regulation
+from feederopt.formats.pandapower.study_cases import read_study_cases
 from feederopt.formats.pandapower.switches import read_switches
 from feederopt.formats.regulating import with_regulation
 from feederopt.formats.self_loops import with_self_loops_as_stubs
@@ -73,6 +74,7 @@ def network_from_net(net: Net, name: str) -> Network:
         lines=_with_breakers_marked(net, branches.lines, switches),
         switches=switches,
         protective_devices=read_protection(net, switches),
+        own_cases=read_study_cases(net),
         notes=tuple(dict.fromkeys(net.notes)),
     )
     if (loops := branches.lines.from_bus == branches.lines.to_bus).any():
