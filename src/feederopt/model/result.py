@@ -314,6 +314,7 @@ class Result:
     gain_curve: tuple[GainPoint, ...] | None
     notes: tuple[str, ...]
     switching_alone: Evaluation | None = None  # with `adjust`: the best found with no tap or capacitor moved
+    fewer_operations: GainPoint | None = None  # far fewer of them, which give nearly all of the gain
     _has_left_out: bool = field(repr=False, compare=False)  # open points that the search could not move
     _network: Network = field(repr=False, compare=False)
 
@@ -374,6 +375,7 @@ class Result:
             "sequence_within_limits": self.sequence_within_limits,
             "loops_within_limits": self.loops_within_limits,
             "gain_curve": self.gain_curve and [as_row(point) for point in self.gain_curve],
+            "fewer_operations": self.fewer_operations and as_row(self.fewer_operations),
             **_context(self.after),
             **notes_and_warnings(self.notes),
         }

@@ -18,6 +18,7 @@ from feederopt.solvers.run import Run
 from feederopt.solvers.verified.search import new_search
 from feederopt.studies.advice import notes_on_answer
 from feederopt.studies.compiling import compile_search_ahead
+from feederopt.studies.fewer_operations import fewer_operations
 from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.setup import as_given, set_up_search
 
@@ -69,6 +70,7 @@ def optimize_network(
         sequence=route.steps,
         switching_alone=search.switching_alone and cases.evaluate(search.switching_alone.ties),
         gain_curve=curve,
+        fewer_operations=fewer_operations(cases, run.best, route, start, after, curve or ()),
         notes=(*after.notes, *notes, *verdict.notes, *advice, *route.warnings),
         _has_left_out=bool(settings.left_out),
         _network=topology.network,

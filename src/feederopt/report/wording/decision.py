@@ -42,7 +42,7 @@ def headline(result: Result) -> str:
     gain = f"{quantity.name}: {_span(quantity, given_value, after.objective_value)}."
     if result.objective != "loss":
         gain += f" Losses: {_span(QUANTITIES['loss_kw'], given.loss_kw if given else None, after.loss_kw)}."
-    gain += _by_switching_alone(result)
+    gain += _by_switching_alone(result) + _with_fewer_operations(result)
     moved = " and ".join(count_adjustments(moves))
     if not after.feasible:
         takes = f"takes {count}" + f", and moves {moved}" * bool(moves)
@@ -75,6 +75,16 @@ def _by_switching_alone(result: Result) -> str:
     change = _change(given.objective_value if given else None, alone.objective_value)
     value = objective_quantity(result).with_unit(alone.objective_value)
     return f" Switching alone would give {value}{f' ({change})' if change else ''}."
+
+
+def _with_fewer_operations(result: Result) -> str:
+    point, value = result.fewer_operations, result.after.objective_value
+    if point is None or point.gain is None or point.objective_value is None or value is None:
+        return ""
+    share = min(point.gain / (point.gain + point.objective_value - value), 0.99)
+    return (
+        f" {point.operations:,} operations give {share:.0%} of the gain: --max-operations {point.operations}."
+    )
 
 
 def actions(result: Result) -> dict[str, list[str]]:
