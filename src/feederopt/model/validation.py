@@ -22,7 +22,6 @@ _POSITIVE = {
         "max_i_to_a",
         "s_max_kva",
         "max_loading_percent",
-        "emergency_loading_percent",
     ),
 }
 _NOT_NEGATIVE = {

@@ -25,6 +25,18 @@ class _Emergency(NamedTuple):
     noun: str
 
     def in_file(self, network: Network) -> Floats:
+        """NaN where the file has none that is sound."""
+        return np.where(self.is_unsound(network), np.nan, self._as_written(network))
+
+    def is_unsound(self, network: Network) -> Flags:
+        """Tighter than the file's own normal limit, so a slip or a default that nobody looked at."""
+        limit, own = LIMITS[self.normal_key], self._as_written(network)
+        normal = limit.in_file(network)
+        if limit.holds_for == "line":
+            normal = np.where(np.isnan(normal), limit.default, normal)
+        return np.asarray(own > normal if limit.is_lower else own < normal)
+
+    def _as_written(self, network: Network) -> Floats:
         table = network.lines if LIMITS[self.normal_key].holds_for == "line" else network.buses
         return np.asarray(getattr(table, self.key))
 
@@ -108,6 +120,11 @@ def emergency_notes(problem: SwitchingProblem) -> Iterator[str]:
         asked, own = getattr(study, each.key), each.in_file(network)[each.elements(network)]
         if asked == OWN and len(own):
             yield _note_on_own(each, own)
+            if count := int((each.is_unsound(network) & each.elements(network)).sum()):
+                yield (
+                    f"The file's emergency limit on the {each.noun} of {_counted(each, count)} is tighter "
+                    "than the normal one, and is not taken."
+                )
         elif asked is None and (count := int(np.isfinite(own).sum())):
             yield (
                 f"The file's emergency limit on the {each.noun} of {_counted(each, count)} is not used. "

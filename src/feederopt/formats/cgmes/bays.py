@@ -76,8 +76,8 @@ def fold(bays: list[Bay]) -> Folding:
         for switch in bay.switches:
             if switch is not host:
                 folding.seats[switch] = (host, (End.FROM, End.TO)[side])
-                host.max_i_a = tightest(host.max_i_a, switch.max_i_a)
-                host.s_max_kva = tightest(host.s_max_kva, switch.s_max_kva)
+                for rating in ("max_i_a", "s_max_kva", "emergency_i_a", "emergency_kva"):
+                    setattr(host, rating, tightest(getattr(host, rating), getattr(switch, rating)))
     return folding
 
 

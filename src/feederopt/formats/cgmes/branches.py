@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from feederopt.formats.building import Columns
 from feederopt.formats.cgmes.equipment import (
     LINES,
@@ -14,9 +16,12 @@ from feederopt.formats.cgmes.equipment import (
     is_open,
 )
 from feederopt.formats.cgmes.injections import Injection, as_shunt
-from feederopt.formats.cgmes.limits import Limits
+from feederopt.formats.cgmes.limits import Limits, tightest
 from feederopt.formats.cgmes.objects import Model
 from feederopt.formats.cgmes.rdf import Item
+from feederopt.formats.emergency_ratings import emergency_percent, notes_on_lone_ratings
+from feederopt.model.network import Floats
+from feederopt.model.validation import LARGEST_VALUE
 
 # Neighbouring operators call one level 380 and 400 kV, or 20 and 22 kV. More than this is a mistake.
 _MOST_NOMINAL_RATIO = 1.25
@@ -39,6 +44,10 @@ class Branch:
     max_i_a: float = math.nan
     max_i_to_a: float = math.nan
     s_max_kva: float = math.nan
+    # What it may carry after an outage, in the place of those three.
+    emergency_i_a: float = math.nan
+    emergency_i_to_a: float = math.nan
+    emergency_kva: float = math.nan
     length_km: float = math.nan
     is_open_switch: bool = False
 
@@ -73,6 +82,34 @@ def line_values(branches: list[Branch]) -> Columns:
     }
 
 
+def emergency_loading_percent(branches: list[Branch]) -> Floats:
+    """NaN where no temporary limit makes a difference."""
+    ratings = np.array(
+        [
+            [
+                (each.max_i_a, each.emergency_i_a),
+                (each.max_i_to_a, each.emergency_i_to_a),
+                (each.s_max_kva, each.emergency_kva),
+            ]
+            for each in branches
+        ]
+    )
+    # A placeholder stands for the side of a transformer that has no rating.
+    ratings[ratings >= LARGEST_VALUE] = math.nan
+    percent = emergency_percent(*ratings.transpose(1, 2, 0))
+    return np.where(percent == 100, math.nan, percent)
+
+
+def notes_on_temporary_limits(branches: list[Branch]) -> list[str]:
+    lone = (
+        each.id
+        for each in branches
+        if math.isnan(tightest(each.max_i_a, each.s_max_kva))
+        and tightest(each.emergency_i_a, each.emergency_kva) > 0
+    )
+    return notes_on_lone_ratings(lone, "temporary limit", "permanent one")
+
+
 def read_lines(
     model: Model, grid: Grid, vn_kv: list[float], limits: Limits
 ) -> tuple[list[Branch], list[Injection]]:
@@ -98,6 +135,7 @@ def read_lines(
         keys = (start.item.key, end.item.key)
         branch.max_i_a = _rating(limits.current_a, *keys)
         branch.s_max_kva = _rating(limits.power_kva, *keys)
+        branch.emergency_i_a, branch.emergency_kva = map(tightest, *map(limits.after_outage, keys))
         _join_levels(model, branch, vn_kv[start.node], vn_kv[end.node])
         branches.append(branch)
     return branches, charging
@@ -136,7 +174,7 @@ def _join_levels(model: Model, branch: Branch, from_kv: float, to_kv: float) -> 
     if from_kv == to_kv:
         return
     branch.transformer, branch.ratio = True, to_kv / from_kv
-    branch.max_i_to_a = branch.max_i_a
+    branch.max_i_to_a, branch.emergency_i_to_a = branch.max_i_a, branch.emergency_i_a
     if max(branch.ratio, 1 / branch.ratio) > _MOST_NOMINAL_RATIO:
         cause = f"it joins two voltage levels, {from_kv:g} and {to_kv:g} kV"
         model.report(branch.item, cause, "Correct the BaseVoltage of its nodes, or make it a transformer")

@@ -1,4 +1,4 @@
-"""The limits that hold permanently (PATL). Temporary ones (TATL) are for emergencies, and are not read."""
+"""The limits that hold permanently (PATL), and the temporary ones (TATL) that serve after an outage."""
 
 import math
 from collections import defaultdict
@@ -10,9 +10,12 @@ from feederopt.formats.cgmes.objects import Model
 from feederopt.formats.cgmes.rdf import Item
 from feederopt.model.notes import Doubt
 
+# A limit that may be held for less is for automatic actions. No restoration is over so soon.
+SHORTEST_TEMPORARY_S = 600
+
 
 @dataclass
-class Limits:
+class _Limits:
     """Ratings by the key of a terminal, and voltages by node. The tightest counts."""
 
     current_a: dict[str, float] = field(default_factory=dict)
@@ -32,6 +35,20 @@ def tightest(*ratings: float) -> float:
     return min(given) if given else math.nan
 
 
+@dataclass
+class Limits(_Limits):
+    """The permanent ones, and the temporary ones. Of those the tightest is the one that lasts longest."""
+
+    temporary: _Limits = field(default_factory=_Limits)
+
+    def after_outage(self, key: str) -> tuple[float, float]:
+        """The current and the power that a terminal may carry then."""
+        return (
+            self.temporary.current_a.get(key, self.current_a.get(key, math.nan)),
+            self.temporary.power_kva.get(key, self.power_kva.get(key, math.nan)),
+        )
+
+
 def read_limits(model: Model, grid: Grid) -> Limits:
     limits, meanings = Limits(), dict[Item | None, str]()
     for limit in model.all("CurrentLimit", "ApparentPowerLimit", "ActivePowerLimit", "VoltageLimit"):
@@ -42,35 +59,54 @@ def read_limits(model: Model, grid: Grid) -> Limits:
         if limit_type not in meanings:
             meanings[limit_type] = _meaning(model, limit_type)
         meaning, terminals = meanings[limit_type], _terminals(model, limit)
-        if meaning == "temporary":
+        if meaning == "other":
             continue
-        if limit.kind == "VoltageLimit" and meaning in ("low", "high"):
-            for terminal in terminals:
-                if terminal.key in grid.node_of:
-                    limits.add_voltage(grid.node_of[terminal.key], meaning, value)
+        if meaning == "temporary":
+            _add_temporary(model, grid, limit, value, limits.temporary)
+        elif limit.kind == "VoltageLimit" and meaning in ("low", "high"):
+            _add_voltage(grid, terminals, meaning, value, limits)
         elif limit.kind == "ActivePowerLimit":
             model.remark(Doubt("Limits of active power are not checked: {}."), limit)
         elif limit.kind == "VoltageLimit" or meaning == "unknown" or not terminals:
             model.remark(Doubt("These limits do not say what they limit, and are not checked: {}."), limit)
         elif meaning != "low":
-            ratings, scale = (
-                (limits.current_a, 1) if limit.kind == "CurrentLimit" else (limits.power_kva, 1e3)
-            )
-            for terminal in terminals:
-                ratings[terminal.key] = min(value * scale, ratings.get(terminal.key, math.inf))
+            _add_rating(limit, terminals, value, limits)
     _add_voltage_levels(model, grid, limits)
     return limits
 
 
+def _add_voltage(grid: Grid, terminals: list[Item], side: str, limit_kv: float, limits: _Limits) -> None:
+    for terminal in terminals:
+        if terminal.key in grid.node_of:
+            limits.add_voltage(grid.node_of[terminal.key], side, limit_kv)
+
+
+def _add_rating(limit: Item, terminals: list[Item], value: float, limits: _Limits) -> None:
+    ratings, scale = (limits.current_a, 1) if limit.kind == "CurrentLimit" else (limits.power_kva, 1e3)
+    for terminal in terminals:
+        ratings[terminal.key] = min(value * scale, ratings.get(terminal.key, math.inf))
+
+
+def _add_temporary(model: Model, grid: Grid, limit: Item, value: float, limits: _Limits) -> None:
+    limit_type, terminals = model.link(limit, "OperationalLimitType"), _terminals(model, limit)
+    if limit_type is None or 0 < model.bound(limit_type, "acceptableDuration") < SHORTEST_TEMPORARY_S:
+        return
+    direction = model.choice(limit_type, "direction")
+    if limit.kind == "VoltageLimit" and direction in ("low", "high"):
+        _add_voltage(grid, terminals, direction, value, limits)
+    elif limit.kind in ("CurrentLimit", "ApparentPowerLimit") and direction != "low":
+        _add_rating(limit, terminals, value, limits)
+
+
 def _meaning(model: Model, limit_type: Item | None) -> str:
-    """One of permanent, temporary, low, high and unknown. The oldest sets say it by the name only."""
+    """One of permanent, temporary, low, high, other and unknown. The oldest sets say it by the name only."""
     if limit_type is None:
         return "unknown"
     kind = (
         model.choice(limit_type, "kind") or model.choice(limit_type, "limitType") or limit_type.name
     ).lower()
-    by_kind = {"patl": "permanent", "lowvoltage": "low", "highvoltage": "high"}
-    by_kind |= dict.fromkeys(("tatl", "tc", "tct", "patlt", "warningvoltage", "alarmvoltage"), "temporary")
+    by_kind = {"patl": "permanent", "tatl": "temporary", "lowvoltage": "low", "highvoltage": "high"}
+    by_kind |= dict.fromkeys(("tc", "tct", "patlt", "warningvoltage", "alarmvoltage"), "other")
     if kind in by_kind:
         return by_kind[kind]
     if model.bound(limit_type, "acceptableDuration") > 0 and not model.flag(limit_type, "isInfiniteDuration"):
@@ -90,7 +126,7 @@ def _terminals(model: Model, limit: Item) -> list[Item]:
     return model.referring("Terminal", "ConductingEquipment", equipment)
 
 
-def _add_voltage_levels(model: Model, grid: Grid, limits: Limits) -> None:
+def _add_voltage_levels(model: Model, grid: Grid, limits: _Limits) -> None:
     nodes_in = defaultdict(list)
     if any({"lowVoltageLimit", "highVoltageLimit"} & set(each.values) for each in model.all("VoltageLevel")):
         for row, node in enumerate(grid.nodes):

@@ -12,7 +12,13 @@ import numpy as np
 
 from feederopt.formats.building import Columns, flaw_problems
 from feederopt.formats.cgmes.archive import cgmes_files
-from feederopt.formats.cgmes.branches import Branch, line_values, read_lines
+from feederopt.formats.cgmes.branches import (
+    Branch,
+    emergency_loading_percent,
+    line_values,
+    notes_on_temporary_limits,
+    read_lines,
+)
 from feederopt.formats.cgmes.earthing import earthed_branches
 from feederopt.formats.cgmes.equipment import INJECTIONS, Grid, read_grid
 from feederopt.formats.cgmes.injections import Injection, connected_injections, read_injections
@@ -121,7 +127,7 @@ def _network(model: Model, name: str) -> tuple[Network, list[Switch], dict[str, 
         loads=_loads(injections, points, bus_of),
         lines=_lines(arranged.branches, bus_of, head_marks(model, grid, arranged)),
         switches=_switches(arranged),
-        notes=model.all_notes(),
+        notes=(*model.all_notes(), *notes_on_temporary_limits(arranged.branches)),
     )
     nodes = [*grid.nodes, *(star.item for star in stars)]
     items = {
@@ -146,10 +152,11 @@ def _network(model: Model, name: str) -> tuple[Network, list[Switch], dict[str, 
 
 
 def _move_voltage_limits(limits: Limits, absorbed: dict[int, int]) -> None:
-    for side, limits_kv in (("low", limits.low_kv), ("high", limits.high_kv)):
-        for node, beyond in absorbed.items():
-            if node in limits_kv:
-                limits.add_voltage(beyond, side, limits_kv[node])
+    for own in (limits, limits.temporary):
+        for side, limits_kv in (("low", own.low_kv), ("high", own.high_kv)):
+            for node, beyond in absorbed.items():
+                if node in limits_kv:
+                    own.add_voltage(beyond, side, limits_kv[node])
 
 
 def _node_columns(model: Model, grid: Grid, stars: list[Star], vn_kv: list[float], limits: Limits) -> Columns:
@@ -158,8 +165,15 @@ def _node_columns(model: Model, grid: Grid, stars: list[Star], vn_kv: list[float
         "id": [node.id for node in grid.nodes] + [star.item.id for star in stars],
         "name": node_names(grid) + [star.item.name for star in stars],
         "vn_kv": vn_kv,
-        "v_min_pu": [limits.low_kv.get(node, math.nan) / own_kv for node, own_kv in enumerate(vn_kv)],
-        "v_max_pu": [limits.high_kv.get(node, math.nan) / own_kv for node, own_kv in enumerate(vn_kv)],
+        **{
+            name: [limits_kv.get(node, math.nan) / own_kv for node, own_kv in enumerate(vn_kv)]
+            for name, limits_kv in (
+                ("v_min_pu", limits.low_kv),
+                ("v_max_pu", limits.high_kv),
+                ("emergency_v_min_pu", limits.temporary.low_kv),
+                ("emergency_v_max_pu", limits.temporary.high_kv),
+            )
+        },
         "x": [x for x, _ in places],
         "y": [y for _, y in places],
         "internal": [False] * len(grid.nodes) + [True] * len(stars),
@@ -206,6 +220,7 @@ def _lines(branches: list[Branch], bus_of: Indices, heads: list[int]) -> Lines:
         "from_bus": bus_of[[branch.nodes[0] for branch in branches]],
         "to_bus": bus_of[[branch.nodes[1] for branch in branches]],
         "feeder_head": heads,
+        "emergency_loading_percent": emergency_loading_percent(branches),
         **line_values(branches),
     }
     for name in ("transformer", "max_i_a", "max_i_to_a", "s_max_kva", "length_km"):

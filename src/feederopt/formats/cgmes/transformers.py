@@ -173,3 +173,5 @@ def _set_ratings(branch: Branch, windings: tuple[Winding, Winding], limits: Limi
         currents_a = [winding.rated_kva / (math.sqrt(3) * winding.rated_kv) for winding in windings]
     if not math.isnan(tightest(*currents_a)):
         branch.max_i_a, branch.max_i_to_a = (tightest(own_a, LARGEST_VALUE) for own_a in currents_a)
+    branch.emergency_i_a, branch.emergency_i_to_a = map(limits.temporary.current_a.get, keys, currents_a)
+    branch.emergency_kva = tightest(*(limits.after_outage(key)[1] for key in keys))

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from feederopt.formats.building import Columns, flaw_problems, stacked
+from feederopt.formats.emergency_ratings import emergency_percent, notes_on_lone_ratings
 from feederopt.formats.matpower.columns import BRANCH, BUS, BUS_TYPES, GEN
 from feederopt.formats.matpower.voltage_levels import (
     known_kv,
@@ -77,6 +78,7 @@ def network_from_case(
     ids = case.bus_ids or tuple(f"{number:.15g}" for number in column["BUS_I"])
     buses = _buses(column, ids, _names(case, "bus", notes), notes)
     lines = _lines(column, _names(case, "branch", notes), buses, float(tables["baseMVA"].flat[0]))
+    lines = _with_emergency_ratings(lines, tables["branch"], notes)
     network = Network(
         name=path.stem,
         buses=buses,
@@ -284,6 +286,18 @@ def _lines(column: Columns, names: list[str], buses: Buses, base_mva: float) -> 
         shift_deg=column["SHIFT"],
         s_max_kva=np.where(column["RATE_A"] == 0, np.nan, 1e3 * column["RATE_A"]),
     )
+
+
+def _with_emergency_ratings(lines: Lines, branch: Floats, notes: list[str]) -> Lines:
+    """RATE_C, or else RATE_B. No power flow needs them, so whatever is no rating counts as none."""
+    emergency_kva = np.full(len(lines), np.nan)
+    for name in ("RATE_B", "RATE_C"):
+        mva = branch[:, BRANCH[name] - 1]
+        is_given = (mva > SMALLEST_POSITIVE) & (mva < LARGEST_VALUE)
+        emergency_kva[is_given] = 1e3 * mva[is_given]
+    lone = lines.ids_at(np.isnan(lines.s_max_kva) & ~np.isnan(emergency_kva))
+    notes += notes_on_lone_ratings(lone, "RATE_B or RATE_C", "RATE_A")
+    return replace(lines, emergency_loading_percent=emergency_percent((lines.s_max_kva, emergency_kva)))
 
 
 def _switches(column: Columns, buses: Buses, lines: Lines) -> Switches:

@@ -28,6 +28,7 @@ class Element(NamedTuple):
     solved_a: Complexes  # like `nodes`, in one row
     counts_loss: bool = True
     rating_a: float = np.nan
+    emergency_a: float = np.nan
     is_delta: tuple[bool, ...] = ()  # by winding
     rated_kv: tuple[float, ...] = ()  # by winding, or of a source
     winding_ratings_a: tuple[float, ...] = ()
@@ -138,6 +139,8 @@ class Circuit:
     has_customers: bool = False
     v_min_pu: float = np.nan
     v_max_pu: float = np.nan
+    emergency_v_min_pu: float = np.nan
+    emergency_v_max_pu: float = np.nan
     # The elements and their properties that hold the controls' outcome, for a written file.
     frozen: list[tuple[str, str]] = field(default_factory=list)
     steppers: list[Stepped] = field(default_factory=list)

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, cast
 
 import numpy as np
 
+from feederopt.formats.emergency_ratings import emergency_percent, notes_on_lone_ratings
 from feederopt.formats.opendss.circuit import Circuit, Element
 from feederopt.formats.opendss.conductors import Nodes
 from feederopt.model.elements import Lines, Switches
@@ -47,6 +48,8 @@ class Diagram:
         self._follows = self._banks()
         self._is_split = self._join_split_phases()
         self.switches = self._switches()
+        lone = (row.id for row in self.rows if np.isnan(row.element.rating_a) and row.element.emergency_a > 0)
+        self.notes += notes_on_lone_ratings(lone, "EmergAmps", "NormAmps")
 
     def lines(self, vn_kv: np.ndarray) -> Lines:
         elements, leads = [row.element for row in self.rows], self._leads
@@ -55,6 +58,7 @@ class Diagram:
         np.add.at(admittance_s, leads, [self._summed_admittance_s(row) for row in self.rows])
         impedance_ohm = 3 / np.where(admittance_s == 0, 1.0, admittance_s)[leads]
         rating_a = np.array([element.rating_a for element in elements])
+        emergency_a = np.array([element.emergency_a for element in elements])
         winding_a = np.array([(*row.element.winding_ratings_a[row.end :], np.nan)[0] for row in self.rows])
         ratio = vn_kv[self._ends[:, 0]] / vn_kv[self._ends[:, 1]]
         protection, at_to = self._protection()
@@ -70,6 +74,7 @@ class Diagram:
             transformer=np.array([bool(element.is_delta) for element in elements], bool),
             max_i_a=rating_a,
             max_i_to_a=np.where(np.isnan(winding_a), rating_a * ratio, winding_a),
+            emergency_loading_percent=emergency_percent((rating_a, emergency_a)),
             length_km=np.array([element.length_km for element in elements]),
             failure_rate=np.array([element.failure_rate for element in elements]),
             repair_h=np.array([element.repair_h for element in elements]),

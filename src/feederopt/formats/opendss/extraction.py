@@ -9,6 +9,7 @@ import numpy as np
 from feederopt.formats.opendss.circuit import Bus, Circuit, Device, Element
 from feederopt.formats.opendss.clock import Moment
 from feederopt.formats.opendss.controls import read_controls
+from feederopt.formats.opendss.emergency import EmergencyRatings
 from feederopt.formats.opendss.gate import Gate
 from feederopt.formats.opendss.handles import (
     WHOLE_MATRIX,
@@ -128,23 +129,26 @@ class Extraction:
             self._device(each, shapes) for each in each_of(dss, *_DEVICES) if _is_connected(each)
         ]
         self._lossy = {each.Name.lower() for each in dss.ActiveCircuit.PDElements if not each.IsShunt}
-        passive = [self._passive(each) for each in each_of(dss, *_PASSIVE)]
+        emergency = EmergencyRatings(dss, gate)
+        passive = [self._passive(each, emergency) for each in each_of(dss, *_PASSIVE)]
         circuit.operators = read_operators(dss, "swtcontrol", *PROTECTIVE)
         circuit.metered = [each.text("element") for each in each_of(dss, "energymeter")]
         circuit.shapes = shapes.factors(circuit.devices, self._name) if with_shapes else None
-        circuit.elements = [*sources, *self._lines(), *passive]
+        circuit.elements = [*sources, *self._lines(emergency), *passive]
         circuit.nodes = list(self._node_numbers)
         circuit.solved_v = np.r_[solved_v, np.zeros(len(circuit.nodes) - len(solved_v))]
         circuit.defined_at = {element: str(place) for element, place in gate.defined_at.items()}
         with np.errstate(all="ignore"):
             circuit.v_min_pu, circuit.v_max_pu = (self._option(name) for name in ("normvminpu", "normvmaxpu"))
+            circuit.emergency_v_min_pu = self._option("emergvminpu")
+            circuit.emergency_v_max_pu = self._option("emergvmaxpu")
         circuit.notes += self._notes_on_defaults()
         circuit.steppers = read_steppers(dss, gate, circuit.elements)
         circuit.controls, inert = read_controls(dss, circuit)
         circuit.inert += inert
         return circuit
 
-    def _lines(self) -> list[Element]:
+    def _lines(self, emergency: EmergencyRatings) -> list[Element]:
         """The engine has no matrix for a disabled line, so at the end all are put in service."""
         dss, as_given = self._dss, []
         rated_codes = {
@@ -181,6 +185,7 @@ class Extraction:
                     is_enabled=given is not None,
                     is_switch=line.is_yes("switch"),
                     rating_a=rating_a if is_rated and rating_a > 0 else math.nan,
+                    emergency_a=emergency.of_line(line),
                     length_km=length * _KM_PER_UNIT.get(line.text("units"), math.nan),
                 )
             )
@@ -204,7 +209,7 @@ class Extraction:
             repair_h=repair_h,
         )
 
-    def _passive(self, active: Active) -> Element:
+    def _passive(self, active: Active, emergency: EmergencyRatings) -> Element:
         is_transformer, rating_a = active.kind in TRANSFORMERS, active.element.NormalAmps
         # A series reactor's default rate is OpenDSS's, not the file's.
         times = float(is_transformer or self._gate.is_stated(active.id, "faultrate"))
@@ -217,6 +222,7 @@ class Extraction:
             is_closed=closed_conductors(active),
             counts_loss=active.id in self._lossy,
             rating_a=rating_a if is_rated and rating_a > 0 else math.nan,
+            emergency_a=(emergency.of_transformer if is_transformer else emergency.of_other)(active),
             is_delta=tuple(word == "delta" for word in active.words("conns")) if is_transformer else (),
             rated_kv=active.numbers("kvs") if is_transformer else (),
             winding_ratings_a=_winding_ratings_a(active) if is_transformer else (),

@@ -73,6 +73,11 @@ def each_of(dss: Any, *kinds: str, with_disabled: bool = False) -> Iterator[Acti
                 yield Active(dss, kind, name)
 
 
+def each_in_library(dss: Any, *kinds: str) -> Iterator[Active]:
+    """Such as line codes and wires, which are no elements of the circuit."""
+    return (activate(dss, kind, name) for kind in kinds for name in names_of(dss, kind))
+
+
 def closed_conductors(active: Active) -> Flags:
     """By terminal and conductor."""
     element = active.element

@@ -79,6 +79,8 @@ def _buses(circuit: Circuit, nodes: Nodes, diagram: Diagram) -> Buses:
         v_set_pu=v_set_pu,
         v_min_pu=np.full(count, circuit.v_min_pu),
         v_max_pu=np.full(count, circuit.v_max_pu),
+        emergency_v_min_pu=np.full(count, circuit.emergency_v_min_pu),
+        emergency_v_max_pu=np.full(count, circuit.emergency_v_max_pu),
         customers=customers if circuit.has_customers or circuit.has_fault_rates else np.full(count, np.nan),
         x=places[:, 0],
         y=places[:, 1],

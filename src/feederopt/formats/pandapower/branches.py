@@ -16,7 +16,7 @@ from feederopt.model.notes import Doubt
 _DEFAULTS = {"y_from_us": 0j, "y_to_us": 0j, "ratio": 1.0, "shift_deg": 0.0}
 _DEFAULTS |= dict.fromkeys(("transformer", "remote", "internal"), False)
 _DEFAULTS |= dict.fromkeys(("max_i_a", "max_i_to_a", "s_max_kva", "max_loading_percent"), math.nan)
-_DEFAULTS |= dict.fromkeys(("length_km", "failure_rate", "repair_h"), math.nan)
+_DEFAULTS |= dict.fromkeys(("emergency_loading_percent", "length_km", "failure_rate", "repair_h"), math.nan)
 
 
 class Branches(NamedTuple):
@@ -69,6 +69,10 @@ def _shared_columns(frame: Frame, prefix: str) -> Columns:
         "name": frame.names(),
         "in_service": frame.flags("in_service", True),
         "max_loading_percent": frame.limit("max_loading_percent"),
+        # pandapower's contingency analysis spells it in both ways.
+        "emergency_loading_percent": np.fmin(
+            frame.limit("max_loading_percent_nminus1"), frame.limit("max_loading_nminus1_percent")
+        ),
         "failure_rate": frame.numbers("failure_rate", np.nan),
         "repair_h": frame.numbers("repair_h", np.nan),
         "remote": frame.flags("remote", False),

@@ -37,6 +37,7 @@ _BUS_DEFAULTS |= {"substation": NO_NAME, "busbar": UNMARKED}
 _BUS_DEFAULTS |= dict.fromkeys(
     ("v_min_pu", "v_max_pu", "customers", "x", "y", "q_min_kvar", "q_max_kvar"), np.nan
 )
+_BUS_DEFAULTS |= dict.fromkeys(("emergency_v_min_pu", "emergency_v_max_pu"), np.nan)
 _BUSBAR_TYPES = ("b", "db")  # the second is SimBench's double busbar
 # What pandapower fills in for a bus without limits.
 _NO_UPPER_LIMIT_PU = 2.0
@@ -55,6 +56,8 @@ def network_from_net(net: Net, name: str) -> Network:
         "vn_kv": vn_kv,
         "v_min_pu": bus.limit("min_vm_pu"),
         "v_max_pu": np.where(v_max_pu == _NO_UPPER_LIMIT_PU, np.nan, v_max_pu),
+        "emergency_v_min_pu": bus.limit("min_vm_nminus1_pu"),
+        "emergency_v_max_pu": bus.limit("max_vm_nminus1_pu"),
         "customers": read_customers(net),
         "substation": bus.names("substation"),
         "busbar": np.where(np.isin(bus.texts("type"), _BUSBAR_TYPES), SIGN, UNMARKED),

@@ -52,7 +52,8 @@ BUSES = _layout(
     {
         "id": "bus",
         "flag": "source is_busbar",
-        "number": "vn_kv p_kw q_kvar customers v_min_pu v_max_pu v_set_pu x y",
+        "number": "vn_kv p_kw q_kvar customers v_min_pu v_max_pu v_set_pu x y "
+        "emergency_v_min_pu emergency_v_max_pu",
         "text": "profile in_substation",
     },
     "bus vn_kv source p_kw q_kvar",
@@ -78,7 +79,8 @@ LINES = _layout(
     {
         "id": "line from_bus to_bus",
         "flag": "closed switchable remote locked breaks_load is_feeder_head",
-        "number": "r_ohm x_ohm max_i_a s_max_kva failure_rate repair_h length_km",
+        "number": "r_ohm x_ohm max_i_a s_max_kva failure_rate repair_h length_km "
+        "emergency_i_a emergency_s_kva",
         "text": "protection disconnector",
     },
     "line from_bus to_bus r_ohm x_ohm closed",
@@ -104,11 +106,18 @@ LINES = _layout(
         "max_i_ka i_max_ka rating_ka": Spelling("max_i_a", _KILO),
         "max_s_kva rating_kva": Spelling("s_max_kva"),
         "s_max_mva max_s_mva rating_mva": Spelling("s_max_kva", _KILO),
+        "emergency_a emergency_rating_a emergency_ampacity_a emergency_amps emerg_amps": Spelling(
+            "emergency_i_a"
+        ),
+        "emergency_i_ka emergency_rating_ka": Spelling("emergency_i_a", _KILO),
+        "emergency_kva emergency_rating_kva": Spelling("emergency_s_kva"),
+        "emergency_s_mva emergency_mva emergency_rating_mva": Spelling("emergency_s_kva", _KILO),
         "failure_rate_per_year failures_per_year faults_per_year": Spelling("failure_rate"),
         "failure_rate_per_km": Spelling("failure_rate", _PER_KM),
         "repair_hours repair_time_h mttr_h": Spelling("repair_h"),
     },
 )
+EMERGENCY_RATINGS = {"emergency_i_a": "max_i_a", "emergency_s_kva": "s_max_kva"}  # each with its normal one
 # What the two tables cannot hold: limits on the whole network, and notes on its data.
 ABOUT = _layout("feederopt", {"text": "key value"}, "key value", {})
 PROFILES = _layout(

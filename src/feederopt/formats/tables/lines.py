@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from feederopt.formats.building import Columns, stacked
+from feederopt.formats.emergency_ratings import emergency_percent
 from feederopt.formats.sheets.cells import is_blank
 from feederopt.formats.tables.bases import Bases
-from feederopt.formats.tables.columns import LINES
+from feederopt.formats.tables.columns import EMERGENCY_RATINGS, LINES
 from feederopt.formats.tables.conductors import Conductors
 from feederopt.formats.tables.table import Table
 from feederopt.model.elements import Lines
@@ -26,7 +27,7 @@ def per_unit_bases(bases: Bases, vn_kv: Floats | float) -> Callable[[str], Float
             return vn_kv**2 / mva
         if column in ("b_us", "half_b_us"):
             return 1e6 * mva / vn_kv**2
-        return 1e3 * mva / (math.sqrt(3) * vn_kv) if column == "max_i_a" else 1e3 * mva
+        return 1e3 * mva / (math.sqrt(3) * vn_kv) if column.endswith("_i_a") else 1e3 * mva
 
     return base_of
 
@@ -88,6 +89,21 @@ def _values(table: Table, conductors: Conductors | None, column: str, is_needed:
     return table.values(column, None if is_needed else np.nan)
 
 
+def _emergency_percent(table: Table, conductors: Conductors | None, normal: Columns) -> Floats:
+    pairs = []
+    for name, normal_name in EMERGENCY_RATINGS.items():
+        values = _values(table, conductors, name)
+        for index in np.flatnonzero(values < 0).tolist():
+            table.report(f"{values[index]:g} is negative", "Give a rating, or leave it blank", index, name)
+        values = np.where(values > 0, values, np.nan)
+        if count := int((np.isnan(normal[normal_name]) & ~np.isnan(values)).sum()):
+            table.notes.append(
+                f"Lines whose {name} is not used, since they have no {normal_name}: {count:,}."
+            )
+        pairs.append((np.where(normal[normal_name] > 0, normal[normal_name], np.nan), values))
+    return emergency_percent(*pairs)
+
+
 def _columns(table: Table, conductors: Conductors | None) -> Columns:
     columns: Columns = {name: _values(table, conductors, name, is_needed=True) for name in ("r_ohm", "x_ohm")}
     for name in ("max_i_a", "s_max_kva", "failure_rate", "repair_h"):
@@ -97,6 +113,7 @@ def _columns(table: Table, conductors: Conductors | None) -> Columns:
         if (columns[name] == 0).any() and table.layout is not LINES:
             columns[name] = np.where(columns[name] == 0, np.nan, columns[name])
             table.notes.append(f"A rating of 0 in {table.sheet.short_name} is taken as no limit.")
+    columns["emergency_loading_percent"] = _emergency_percent(table, conductors, columns)
     is_halved = "half_b_us" in table and "b_us" not in table
     charging_us = table.values("half_b_us") if is_halved else _values(table, conductors, "b_us") / 2
     columns["y_from_us"] = columns["y_to_us"] = 1j * np.nan_to_num(charging_us)

@@ -121,7 +121,8 @@ class _Reading:
         else:
             v_set_pu = read_set_points(table, source, remarked_pu)
         optional: Columns = {
-            name: table.values(name, numbers.get(name, np.nan)) for name in ("v_min_pu", "v_max_pu", "x", "y")
+            name: table.values(name, numbers.get(name, np.nan))
+            for name in ("v_min_pu", "v_max_pu", "emergency_v_min_pu", "emergency_v_max_pu", "x", "y")
         }
         table.notes += on_squared_limits(optional["v_min_pu"], optional["v_max_pu"])
         return Buses(

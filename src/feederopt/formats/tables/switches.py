@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from feederopt.formats.emergency_ratings import emergency_percent
 from feederopt.formats.sheets.cells import CellError, is_blank, parse_flag
 from feederopt.formats.sheets.sheet import text_of
 from feederopt.formats.tables.asking import ask_or_warn, leaving_out
@@ -195,12 +196,18 @@ class SwitchReading:
 
     def _take_ratings(self, own: Table, line: Indices) -> None:
         """A line carries no more than its switch does."""
-        changed = {}
+        changed, after_outage = {}, []
         for column in ("max_i_a", "s_max_kva"):
             ratings, of_switch = getattr(self.lines, column).copy(), own.values(column)
             is_given = (line >= 0) & (of_switch > 0)
-            np.fmin.at(ratings, line[is_given], of_switch[is_given])
+            emergency = ratings * self.lines.emergency_loading_percent / 100
+            for values in (ratings, emergency):
+                np.fmin.at(values, line[is_given], of_switch[is_given])
             changed[column] = ratings
+            after_outage.append(
+                (ratings, np.where(np.isnan(self.lines.emergency_loading_percent), np.nan, emergency))
+            )
+        changed["emergency_loading_percent"] = emergency_percent(*after_outage)
         remote = self.lines.remote | _any(line, own.values("remote", 0) == 1, len(self.lines))
         self.lines = replace(self.lines, remote=remote, **changed)
 

@@ -59,17 +59,19 @@ _A_YEAR = [
 _UNITS = {
     "p_kw generation_kw": _scaled(kw=1, mw=1e3, w=1e-3) | _PER_UNIT,
     "q_kvar generation_kvar": _scaled(kvar=1, mvar=1e3, var=1e-3, kvars=1, mvars=1e3) | _APPARENT,
-    "s_kva s_max_kva complex_kva installed_kva": _APPARENT,
+    "s_kva s_max_kva emergency_s_kva complex_kva installed_kva": _APPARENT,
     "r_ohm x_ohm z_ohm": _and_per_length(ohm=1, mohm=1e-3)
     | _PER_UNIT
     | {"percent": Unit(0.01, per_unit=True)},
     "b_us half_b_us": _and_per_length(us=1, ms=1e3, s=1e6, siemens=1e6) | _PER_UNIT,
     "vn_kv": _scaled(kv=1, v=1e-3, volts=1e-3),
-    "v_min_pu v_max_pu v_set_pu power_factor": _scaled(pu=1, perunit=1, percent=0.01),
+    "v_min_pu v_max_pu emergency_v_min_pu emergency_v_max_pu v_set_pu power_factor": _scaled(
+        pu=1, perunit=1, percent=0.01
+    ),
     "factor": _scaled(percent=0.01),
     "utilisation": _scaled(pu=1, perunit=1, percent=0.01),
     "length_km": _scaled(**_KM_PER),
-    "max_i_a": _scaled(a=1, amp=1, amps=1, ampere=1, amperes=1, ka=1e3) | _PER_UNIT,
+    "max_i_a emergency_i_a": _scaled(a=1, amp=1, amps=1, ampere=1, amperes=1, ka=1e3) | _PER_UNIT,
     "repair_h hours": _scaled(h=1, hr=1, hrs=1, hour=1, hours=1, min=1 / 60, minutes=1 / 60),
     "failure_rate": _scaled(**dict.fromkeys(_A_YEAR, 1.0))
     | {
@@ -93,6 +95,8 @@ _EXAMPLES = {
     **dict.fromkeys(("b_us", "half_b_us"), "uS, uS/km, S or pu"),
     **dict.fromkeys(("v_min_pu", "v_max_pu", "v_set_pu", "power_factor", "utilisation"), "pu or %"),
     **{"vn_kv": "kV or V", "length_km": "km, m, mile or ft", "max_i_a": "A, kA or pu"},
+    **dict.fromkeys(("emergency_v_min_pu", "emergency_v_max_pu"), "pu or %"),
+    **{"emergency_i_a": "A, kA or pu", "emergency_s_kva": "kVA, MVA or pu"},
     **{"repair_h": "h or min", "hours": "h or min", "failure_rate": "1/year or 1/year/km"},
 }
 

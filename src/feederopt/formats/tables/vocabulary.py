@@ -226,6 +226,7 @@ SWITCHES = Layout(
 CONDUCTORS = Layout(
     "conductors",
     kinds_of({"id": "conductor", "number": "r_ohm x_ohm z_ohm b_us max_i_a s_max_kva failure_rate repair_h"})
+    | kinds_of({"number": "emergency_i_a emergency_s_kva"})
     | _UNMODELLED_KINDS,
     (),
     _of_conductors,

@@ -7,7 +7,7 @@ import numpy as np
 
 from feederopt.formats.results import Rows
 from feederopt.formats.tables.about import FORMAT_VERSION
-from feederopt.formats.tables.columns import ABOUT, BUSES, LINES, Layout
+from feederopt.formats.tables.columns import ABOUT, BUSES, EMERGENCY_RATINGS, LINES, Layout
 from feederopt.formats.tables.states import StateEditor
 from feederopt.model.errors import Problem, listing, raise_if_any
 from feederopt.model.network import Flags, Network
@@ -15,7 +15,7 @@ from feederopt.model.stations import SIGN, STATED
 from feederopt.model.substations import stations_of
 from feederopt.model.validation import suppliable_buses
 
-_NOT_IN_LINES = ("switchable", "locked", "breaks_load", "is_feeder_head")
+_NOT_IN_LINES = ("switchable", "locked", "breaks_load", "is_feeder_head", *EMERGENCY_RATINGS)
 
 
 def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
@@ -39,6 +39,7 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
         **{"bus": bus_ids, "vn_kv": buses.vn_kv, "source": buses.source.astype(int)},
         **{"p_kw": network.per_bus(loads.p_kw), "q_kvar": network.per_bus(loads.q_kvar)},
         **{name: getattr(buses, name) for name in ("customers", "v_min_pu", "v_max_pu", "x", "y")},
+        **{name: getattr(buses, name) for name in ("emergency_v_min_pu", "emergency_v_max_pu")},
         **{"v_set_pu": np.where(buses.source, buses.v_set_pu, np.nan), "profile": profile},
     }
     line_columns = {
@@ -56,6 +57,10 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
             name: getattr(lines, name)
             for name in LINES.kinds
             if name not in (*LINES.required, *_NOT_IN_LINES)
+        },
+        **{
+            name: np.round(getattr(lines, normal) * lines.emergency_loading_percent / 100, 6)
+            for name, normal in EMERGENCY_RATINGS.items()
         },
         "remote": np.where(lines.remote, 1, np.nan),
         "locked": locked.astype(int) if locked.any() else np.full(len(lines), np.nan),
