@@ -1,1 +1,1 @@
-"""Load cases as users give them: a table of factors, another file of the network, or the file's own."""
+"""Load cases as users give them: as a table of factors, or as another file of the network."""

@@ -9,8 +9,8 @@ from typing import Any
 from feederopt.formats import cases
 from feederopt.formats.dispatch import read_network
 from feederopt.formats.files import is_stream, os_errors
-from feederopt.formats.load_cases.table import count_headers, holds_factors, read_factors, sheet_of_frame
 from feederopt.formats.sheets.shelf import SUFFIXES, Shelf, suffix_of
+from feederopt.formats.tables.factors import count_headers, holds_factors, read_factors, sheet_of_frame
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.load_cases import CaseSource
 from feederopt.model.network import Network

@@ -6,17 +6,19 @@ A switch at the end of a line joins a busbar to an auxiliary node, where the lin
 import math
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from feederopt.formats.pandapower.frames import Net
+from feederopt.formats.pandapower.frames import LOAD_CASES, Net
+from feederopt.formats.pandapower.saved_tables import columns_of
 from feederopt.formats.self_loops import SelfLoops
 from feederopt.formats.sheets.records import Records
 from feederopt.formats.sheets.shelf import Shelf
 from feederopt.formats.small_sources import Machines
 from feederopt.model.elements import Buses
-from feederopt.model.errors import raise_if_any
+from feederopt.model.errors import InputError, raise_if_any
 from feederopt.model.network import Flags, Indices
 
 _FREQUENCY_HZ = 50
@@ -56,6 +58,7 @@ class Translation:
         self._add_infeeds()
         self._add_demand()
         raise_if_any(self.net.problems)
+        self._add_study_cases()
 
     def _table(self, title: str) -> Records:
         return Records(self._shelf.titled(title), self.net.problems, needs_data=True)
@@ -195,6 +198,7 @@ class Translation:
                     "id": np.array(table.ids, object),
                     "bus": self._bus_of[at],
                     "profile": table.texts("profile"),
+                    "type": table.texts("type"),
                 },
                 **{
                     "p_mw": p_mw,
@@ -264,6 +268,12 @@ class Translation:
                     "max_step": np.zeros(len(table)),
                 }
             self._add(name, table.ids, columns)
+
+    def _add_study_cases(self) -> None:
+        """A cell that is no number stays text, which matters only to a study that takes these cases."""
+        with suppress(InputError):
+            if (sheet := self._shelf.titled("StudyCases")) and sheet.rows:
+                self.net.add(LOAD_CASES, *columns_of(sheet.rows))
 
 
 def _core_and_taps(table: Records, types: Records, rows: Indices, winding: str) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from feederopt.formats.tables.blocks import (
 from feederopt.formats.tables.columns import ABOUT, BUSES, LINES
 from feederopt.formats.tables.headers import HeaderReader
 from feederopt.formats.tables.map_file import ROLES, Section, TableMap
+from feederopt.formats.tables.own_cases import entry_of_own_cases
 from feederopt.formats.tables.regions import name_in_map
 from feederopt.formats.tables.roles import Found, assign_roles
 from feederopt.formats.tables.titles import is_named, is_titled, suggests_elements
@@ -41,6 +42,7 @@ def find_tables(shelf: Shelf, table_map: TableMap) -> Found:
             block, role=role, sheet_name=name_in_map(block.sheet, found.sheets), is_lenient=is_lenient
         )
     found.about = shelf.titled(ABOUT.name)
+    found.own_cases = shelf.sheet(entry) if (entry := entry_of_own_cases(shelf)) else None
     return found
 
 
@@ -57,7 +59,8 @@ def in_own_layout(shelf: Shelf) -> Found | None:
         if missing and not (missing <= set(for_reliability) and _is_for_reliability(shelf)):
             return None
     others = [entry for entry in shelf.own_entries() if entry.key not in (*blocks, ABOUT.name, *OWN_OUTPUTS)]
-    elements = [entry.title for entry in others if suggests_elements(entry.title)]
+    own_cases = entry_of_own_cases(shelf)
+    elements = [entry.title for entry in others if suggests_elements(entry.title) and entry != own_cases]
     if any(is_titled("loads", title) for title in elements) and not has_power(blocks["buses"]):
         return None
     notes: list[str] = [
@@ -93,6 +96,7 @@ def _by_headers(shelf: Shelf, table_map: TableMap) -> Found:
         try:
             for entry in shelf.entries_of(path):
                 is_left_out = entry.key in (ABOUT.name, *OWN_OUTPUTS) or is_named(entry, table_map.ignore)
+                is_left_out |= entry == entry_of_own_cases(shelf)
                 if not is_left_out or is_named(entry, wanted):
                     found.sheets.append(shelf.sheet(entry))
         except InputError as error:

@@ -23,6 +23,7 @@ from feederopt.formats.tables.finding import find_tables
 from feederopt.formats.tables.leftovers import check_unread_tables
 from feederopt.formats.tables.lines import read_lines
 from feederopt.formats.tables.loads import read_loads
+from feederopt.formats.tables.own_cases import read_own_cases
 from feederopt.formats.tables.refusal import refusal, which_infeeds
 from feederopt.formats.tables.remarks import RemarkCheck, stated_source_pu
 from feederopt.formats.tables.roles import Found
@@ -90,6 +91,7 @@ class _Reading:
             loads=loads,
             lines=of_switches.lines,
             switches=switches,
+            own_cases=read_own_cases(self.found.own_cases),
             **about,
         )
         self._check_what_is_unused()
@@ -247,7 +249,7 @@ class _Reading:
                 for role in carried
             }
         editor = StateEditor(switches.closed, columns, carried, tuple(stored_notes))
-        sheets = [*self.found.sheets, *filter(None, [self.found.about])]
+        sheets = [*self.found.sheets, *filter(None, [self.found.about, self.found.own_cases])]
         files = dict.fromkeys(sheet.path for sheet in sheets)
         return self.shelf.origin(files, editor, [column.sheet for column in columns])
 

@@ -23,6 +23,7 @@ class Found:
     blocks: dict[str, Block] = field(default_factory=dict)  # by role
     sheets: list[Sheet] = field(default_factory=list)  # all that were looked at
     about: Sheet | None = None
+    own_cases: Sheet | None = None
     is_own_layout: bool = False
     notes: list[str] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)

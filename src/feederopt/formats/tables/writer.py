@@ -8,6 +8,7 @@ import numpy as np
 from feederopt.formats.results import Rows
 from feederopt.formats.tables.about import FORMAT_VERSION
 from feederopt.formats.tables.columns import ABOUT, BUSES, EMERGENCY_RATINGS, LINES, Layout
+from feederopt.formats.tables.own_cases import own_case_tables
 from feederopt.formats.tables.states import StateEditor
 from feederopt.model.errors import Problem, listing, raise_if_any
 from feederopt.model.network import Flags, Network
@@ -83,7 +84,7 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
         tables[ABOUT.name] = [
             {"key": key, "value": value} for key, value in [("format", FORMAT_VERSION), *about]
         ]
-    notes = []
+    of_cases, notes = own_case_tables(network)
     if any(
         name and name != lines.id[line] and exists
         for name, line, exists in zip(switches.id, switches.line.tolist(), switches.exists, strict=True)
@@ -96,7 +97,7 @@ def network_tables(network: Network) -> tuple[dict[str, Rows], list[str]]:
         )
     if not np.allclose(network.demand_kw, np.maximum(bus_columns["p_kw"], 0)):
         notes.append("Tables hold each bus's load less its generation, so ENS counts only that net load.")
-    return tables, notes
+    return tables | of_cases, notes
 
 
 def _stated_stations(network: Network) -> tuple[Flags, Flags]:
