@@ -16,7 +16,7 @@ _OBJECTIVE_HELP = f"{', '.join(OBJECTIVES)}. By default cost if there are reliab
 _EASE_HELP = "Ease each limit that is broken today to its value today, so that nothing gets worse."
 _LOAD_CASE_HELP = (
     "The limits must also hold in another file of the network, in a table of factors, "
-    "or in the file's own cases. Repeat it for more."
+    "or in the file's own cases. Repeat it for more, or give none."
 )
 _OPERABLE_HELP = (
     "Any of line, bus, transformer. Or all, which takes every line as if it had a switch. "
@@ -24,6 +24,7 @@ _OPERABLE_HELP = (
 )
 _CONTROLS_HELP = "frozen (default), or acting: tap and capacitor controls settle in each configuration."
 _OWN_HELP = "own is the file's emergency limit, or else the wider of the normal one and"
+_SWITCHES = {"ease_limits": "--ease-limits/--no-ease-limits"}
 # By key: its type, its topic in the help, the name of its value, and its help.
 _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "objective": (str, GOAL, "NAME", _OBJECTIVE_HELP),
@@ -38,7 +39,12 @@ _FLAGS: dict[str, tuple[type, str, str | None, str]] = {
     "emergency_v_max_pu": (str, OUTAGES, "PU|own", f"Highest voltage. {_OWN_HELP} 1.1."),
     "restoration_operations": (int, OUTAGES, "N", "A restoration changes at most so many switches."),
     "secure": (bool, OUTAGES, None, "Each outage leaves off only what no switching could reconnect."),
-    "no_worse": (str, OUTAGES, "KINDS", "Any of n-1, saidi, saifi. They may not be worse than today."),
+    "no_worse": (
+        str,
+        OUTAGES,
+        "KINDS",
+        "Any of n-1, saidi, saifi, or none. No worse than today in these.",
+    ),
     "operable_switches": (str, SWITCHES, "KINDS", _OPERABLE_HELP),
     "lock": (str, SWITCHES, "IDS", "These switches, taps or capacitors stay as they are. Ids or names."),
     "outage": (str, SWITCHES, "IDS", "These lines are unavailable. Ids or names."),
@@ -79,5 +85,6 @@ def takes_study(command: Command) -> Command:
     taken: dict[str, Any] = {"file": Annotated[Path | None, flag(GOAL, "TOML", _FILE_HELP, "--study")]}
     for key, (kind, *described) in _FLAGS.items():
         if key not in UNUSED_BY[command.__name__]:
-            taken[key] = Annotated[kind | None, flag(*described, registry.FLAGS[key])]  # type: ignore[arg-type]
+            name = _SWITCHES.get(key, registry.FLAGS[key])
+            taken[key] = Annotated[kind | None, flag(*described, name)]  # type: ignore[arg-type]
     return takes_group("flags", taken, lambda settings: StudyFlags(settings.pop("file"), settings))(command)

@@ -8,7 +8,7 @@ from typing import Any
 from feederopt.formats import cases
 from feederopt.formats.files import read_toml
 from feederopt.model.errors import raise_if_any
-from feederopt.model.study import LIST_CHOICES, LIST_KEYS, OWN, Study, overridden, study_problems
+from feederopt.model.study import LIST_CHOICES, LIST_KEYS, NONE, OWN, Study, overridden, study_problems
 
 
 def read_study_file(path: Path) -> Study:
@@ -22,7 +22,7 @@ def read_study_file(path: Path) -> Study:
 
 def _beside(study_file: Path, entry: str) -> str:
     path = study_file.absolute().parent / entry
-    is_word = entry == OWN or (cases.is_meant_by(entry) and not os.path.lexists(path))
+    is_word = entry in (OWN, NONE) or (cases.is_meant_by(entry) and not os.path.lexists(path))
     return entry if is_word else str(path)
 
 

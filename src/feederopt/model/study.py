@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import wraps
 from numbers import Integral, Real
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from feederopt.model.errors import Problem, raise_if_any, suggest
 from feederopt.model.regulation import KINDS
@@ -19,6 +20,7 @@ RELIABILITY_PENALTIES = ("per_bus", "system", "signed")
 RELIABILITY_MODELS = ("path", "protection")
 NO_WORSE_KINDS = (N_1, "saidi", "saifi")
 OWN = "own"  # as a load case or an emergency limit: what the network's file holds
+NONE = "none"  # for load cases, `no_worse` or an emergency limit: not even that of `plan`
 EMERGENCY_KEYS = ("emergency_loading_percent", "emergency_v_min_pu", "emergency_v_max_pu")
 CONTROL_MODES = ("frozen", "acting")
 # These two free no kind of their own. Each lifts a safeguard from the kinds that are freed.
@@ -49,7 +51,9 @@ LIST_KEYS = (
     "no_worse",
     "load_cases",
 )
-PLAN_KEYS = ("ease_limits", "no_worse", "min_gain_percent")
+# `plan` sets these unless the user has, if only to switch them off.
+PLAN_KEYS = ("load_cases", "ease_limits", "no_worse", "min_gain_percent", *EMERGENCY_KEYS)
+_Study = TypeVar("_Study")
 
 
 class _Unchosen(tuple[str, ...]):
@@ -65,6 +69,29 @@ def _flagged(flag: str, default: object = None) -> Any:
     return field(default=default, metadata={"flag": flag})
 
 
+def _says_none(key: str, value: object) -> bool:
+    if key in LIST_KEYS:
+        return key in PLAN_KEYS and isinstance(value, list | tuple) and list(value) == [NONE]
+    return key in EMERGENCY_KEYS and isinstance(value, str) and value == NONE
+
+
+def _remembers_what_is_off(study_type: type[_Study]) -> type[_Study]:
+    """`Study(ease_limits=False)` has the values of `Study()`, and `plan` must tell the two apart."""
+    plain_init = study_type.__init__
+
+    @wraps(plain_init)
+    def init(self: _Study, **settings: Any) -> None:
+        nones = {key: _DEFAULTS[key] for key, value in settings.items() if _says_none(key, value)}
+        is_copy = "_set_by" in settings
+        given = nones if is_copy else [key for key in PLAN_KEYS if settings.get(key) is not None]
+        set_by = dict.fromkeys(given, "study") | dict(settings.get("_set_by", {}))
+        plain_init(self, **settings | nones | {"_set_by": set_by})
+
+    study_type.__init__ = init  # type: ignore[assignment, method-assign]
+    return study_type
+
+
+@_remembers_what_is_off
 @dataclass(frozen=True, kw_only=True)
 class Study:
     """Objective, limits and weights. None leaves the choice to the network, and then to the defaults.
@@ -145,9 +172,10 @@ def is_chosen(study: Study, key: str) -> bool:
     return bool(key in study._set_by or value != _DEFAULTS[key])
 
 
-def is_switched_off(study: Study, key: str) -> bool:
-    """Is it one of the keys that `plan` sets by default, and asks for nothing?"""
-    return key in PLAN_KEYS and not getattr(study, key)
+def asks_for(study: Study, key: str) -> bool:
+    """Did the user set this key, other than to switch it off?"""
+    is_off = key in PLAN_KEYS and not getattr(study, key)
+    return is_chosen(study, key) and not is_off and set_by(study, key) != "default"
 
 
 def chooses_switch_kinds(study: Study) -> bool:
@@ -173,6 +201,8 @@ def study_problems(settings: Mapping[str, Any], file: str | None = None) -> Iter
 
 
 def _flaw(key: str, value: Any) -> tuple[str, str] | None:
+    if _says_none(key, value):
+        return None
     if key in _CHOICES:
         return None if value in _CHOICES[key] else ("is not known", suggest(str(value), _CHOICES[key]))
     if key == "load_cases":

@@ -12,7 +12,7 @@ from feederopt.criteria.commands import (
 )
 from feederopt.criteria.registry import FLAGS, LIMITS
 from feederopt.model.errors import listing
-from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study, is_chosen, is_switched_off
+from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study, asks_for, is_chosen
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.regulating import adjustable, why_none_moves
 
@@ -37,7 +37,7 @@ def idle_settings(
 def idle_notes(study: Study, idle: dict[str, str]) -> tuple[str, ...]:
     chosen: dict[str, list[str]] = {}
     for key, reason in idle.items():
-        if is_chosen(study, key) and not is_switched_off(study, key):
+        if asks_for(study, key):
             chosen.setdefault(reason, []).append(f"{key} ({FLAGS[key]})" if key in FLAGS else key)
     return tuple(
         f"{listing(keys)} {'has' if len(keys) == 1 else 'have'} no effect: {reason}."

@@ -12,7 +12,7 @@ from feederopt.model.errors import Problem, listing, raise_if_any
 from feederopt.model.network import Floats, Network
 from feederopt.model.notes import Doubt
 from feederopt.model.result import Setting, Violation
-from feederopt.model.study import STUDY_KEYS, Study, is_chosen, set_by
+from feederopt.model.study import PLAN_KEYS, STUDY_KEYS, Study, is_chosen, set_by
 from feederopt.model.substations import stations_of
 from feederopt.physics.arrays import Limits
 from feederopt.physics.failure_data import NEEDS, ReliabilityData, reliability_data
@@ -99,7 +99,8 @@ def _limit_values(limit: Limit, network: Network, study: Study) -> tuple[Floats,
 
 def applied_setting(study: Study, key: str) -> Setting:
     value = getattr(study, key)
-    is_default = value == getattr(Study, key) and not (key == "operable_switches" and is_chosen(study, key))
+    has_other_default = key in ("operable_switches", *PLAN_KEYS)
+    is_default = value == getattr(Study, key) and not (has_other_default and is_chosen(study, key))
     origin = "default" if is_default else set_by(study, key)
     return Setting(list(value) if isinstance(value, tuple) else value, origin)
 

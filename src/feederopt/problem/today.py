@@ -42,6 +42,13 @@ def held_to(problem: SwitchingProblem, today: Mapping[str, float]) -> SwitchingP
     return assembled(problem.topology, settings, problem.model)
 
 
+def on_the_way(problem: SwitchingProblem) -> SwitchingProblem:
+    """Without the caps. They are on figures of a year, which a state between two steps does not change."""
+    lifted = {LIMIT_OF_KIND[kind].key: np.array([np.inf]) for kind in problem.settings.held_to_today}
+    settings = replace(problem.settings, limits=problem.settings.limits | lifted, held_to_today={})
+    return assembled(problem.topology, settings, problem.model)
+
+
 def notes_on_today(problem: SwitchingProblem) -> tuple[str, ...]:
     held = problem.settings.held_to_today
     if not (held or N_1 in problem.settings.study.no_worse) or problem.topology.given_is_radial:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
@@ -12,8 +13,10 @@ from feederopt.operations.adjusting import route_to_plan
 from feederopt.operations.sequence import Route
 from feederopt.problem.cases import Cases
 from feederopt.problem.scoring import Plan
+from feederopt.problem.today import on_the_way
 from feederopt.solvers.bounds import status_of
-from feederopt.solvers.choice import Request
+from feederopt.solvers.choice import Request, Verdict
+from feederopt.solvers.plans import PlanSearch
 from feederopt.solvers.run import Run
 from feederopt.solvers.verified.search import new_search
 from feederopt.studies.advice import notes_on_answer
@@ -21,6 +24,17 @@ from feederopt.studies.compiling import compile_search_ahead
 from feederopt.studies.fewer_operations import fewer_operations
 from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.setup import as_given, set_up_search
+
+
+class Searched(NamedTuple):
+    """A search that has ended. Its answer is the best plan of its run."""
+
+    search: PlanSearch
+    request: Request
+    verdict: Verdict
+    seconds: float
+    start: Evaluation  # the given state, made radial if it is not
+    given: Evaluation | None
 
 
 def optimize_network(
@@ -37,14 +51,31 @@ def optimize_network(
 ) -> Result:
     """Ctrl-C ends the search, and the best so far comes back with `stopped_by` set."""
     cases = set_up_search(network, study, profiles)
-    topology, settings = cases.problem.topology, cases.problem.settings
+    return result_of(search_cases(cases, request, threads, time_limit, progress), with_curve, notes)
+
+
+def search_cases(
+    cases: Cases,
+    request: Request,
+    threads: int,
+    time_limit: float | None,
+    progress: Callable[[Progress], None] | None,
+) -> Searched:
+    topology = cases.problem.topology
     compile_search_ahead(cases, request.method, threads)
     start = cases.evaluate(topology.start_ties)
     given = start if topology.given_is_radial else as_given(cases)
 
     run = Run(cases.problem, threads, time_limit or math.inf, progress)
     search = new_search(run, cases, request)
-    verdict, seconds, found = search.search(), run.seconds, run.best
+    return Searched(search, request, search.search(), run.seconds, start, given)
+
+
+def result_of(searched: Searched, with_curve: bool, notes: tuple[str, ...]) -> Result:
+    search, request, verdict, seconds, start, given = searched
+    run, cases, found = search.run, search.cases, search.run.best
+    topology, settings = cases.problem.topology, cases.problem.settings
+    counts_from_start = settings.study.ease_limits or settings.study.no_worse
     after, route = _carried_out(cases, found)
     curve = gain_curve(search, route) if with_curve and not run.stopped_by else None
     if run.best is not found:  # a search with fewer operations did better still
@@ -64,7 +95,7 @@ def optimize_network(
         stopped_by=run.stopped_by,
         before=start if topology.given_is_radial else None,
         as_given=given,
-        radial_start=start if study.ease_limits and not topology.given_is_radial else None,
+        radial_start=start if counts_from_start and not topology.given_is_radial else None,
         eased_limits=settings.eased,
         after=after,
         sequence=route.steps,
@@ -80,7 +111,8 @@ def optimize_network(
 def _carried_out(cases: Cases, plan: Plan) -> tuple[Evaluation, Route]:
     """The figures from the full AC evaluation, and the steps in the case that those show."""
     after = cases.at(plan.choice).evaluate(plan.ties)
-    route = route_to_plan(cases.deciding(lambda own: own.shown_by(after)), plan)
+    passing = cases.with_problem(on_the_way(cases.problem)) if cases.problem.settings.held_to_today else cases
+    route = route_to_plan(passing.deciding(lambda own: own.shown_by(after)), plan)
     if after.objective == N_1:  # the steps are ordered by their losses, and not tried after each outage
         route = route._replace(steps=tuple(replace(step, objective_value=None) for step in route.steps))
     return after, route

@@ -84,6 +84,11 @@ class Security:
         value = state.n1_dark_kw + problem.criteria.operation_cost * operations
         return replace(state, objective_value=problem.settings.shown(value, operations))
 
+    def by_case(self, problem: SwitchingProblem, ties: Indices) -> list[tuple[Case, Tally]]:
+        """`problem` has the taps and capacitors of that state."""
+        tallies = self.tallies(_key(problem.topology.network.regulation.places), ties)
+        return list(zip(self._each, tallies, strict=True))
+
     def tallies(self, places: Key, ties: Indices) -> list[Tally]:
         """Thorough, and of all outages in each case."""
         key = (places, _key(sorted(ties)))
