@@ -66,6 +66,7 @@ class Network:
     own_cases: OwnCases = field(default_factory=OwnCases)  # the load cases that its file holds
     growth_percent: float = 0.0  # by which its demand is above the file's
     read_alike: Callable[[Any], "Network"] | None = None  # reads another file with the same flags and map
+    in_use_at_times: Flags | None = None  # by bus: it has power in a load case, though perhaps not here
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -150,9 +151,8 @@ class Network:
         """The buses with customers, or with anything that draws or feeds in power."""
         loads = self.loads
         in_use = (loads.p_kw != 0) | (loads.q_kvar != 0) | (loads.profile != "")
-        return np.asarray(
-            (self.per_bus(in_use.astype(float)) > 0) | (self.buses.customers > 0) | self.buses.held
-        )
+        now = (self.per_bus(in_use.astype(float)) > 0) | (self.buses.customers > 0) | self.buses.held
+        return np.asarray(now if self.in_use_at_times is None else now | self.in_use_at_times)
 
     @property
     def is_ideal_source(self) -> Flags:

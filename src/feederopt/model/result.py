@@ -13,7 +13,15 @@ from feederopt.model.hazards import Hazard
 from feederopt.model.network import Network
 from feederopt.model.notes import notes_and_warnings, warnings_among
 from feederopt.model.regulation import KINDS, Kind
-from feederopt.model.rows import BusRow, FeederRow, LineRow, OperationRow, StepRow, TransformerRow
+from feederopt.model.rows import (
+    BusRow,
+    FeederRow,
+    LineRow,
+    LoadCaseRow,
+    OperationRow,
+    StepRow,
+    TransformerRow,
+)
 from feederopt.version import __version__
 
 SCHEMA = 1
@@ -29,7 +37,8 @@ class Violation:
     """A limit that is broken. `excess` is the distance from `value` to `limit`, in `unit`.
 
     `bus` or `line` says where, and `name` is that element's. With profiles, `time` is the row in which it is
-    worst. In an unbalanced network, `phase` is the worst one there.
+    worst. In an unbalanced network, `phase` is the worst one there. `case` is its load case, and None at the
+    network's own loads.
     """
 
     # That of a limit; no_convergence, dark_phase, not_radial or operations; n-1, secure or after_outage.
@@ -43,6 +52,7 @@ class Violation:
     time: str | None = None
     name: str | None = None
     phase: int | None = None
+    case: str | None = None
 
 
 class WorseThanToday(Violation):
@@ -221,6 +231,8 @@ class Evaluation:
     hours: float | None = None
     hours_outside_limits: float | None = None
     peak_time: str | None = None
+    # If they have weights, the objective, losses, deviation, ENS and cost above are their weighted means.
+    load_cases: tuple[LoadCaseRow, ...] = ()
     unsupplied: tuple[str, ...]
     unsupplied_kw: float
     unsupplied_customers: float | None
@@ -231,6 +243,7 @@ class Evaluation:
     hunting: tuple[str, ...] = ()  # those whose control does not come to rest
     _moved: frozenset[str] = field(default=frozenset(), repr=False, compare=False)  # since the file was read
     _hazards: tuple[Hazard, ...] = field(default=(), repr=False, compare=False)
+    _case_notes: tuple[str, ...] = field(default=(), repr=False, compare=False)  # among the notes
     network: str = field(repr=False)
     settings: Mapping[str, Setting] = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
@@ -421,6 +434,7 @@ def _figures(evaluation: Evaluation) -> dict[str, Any]:
     return {
         **{key.name: getattr(evaluation, key.name) for key in fields(evaluation) if key.repr},
         "open": list(evaluation.open),
+        "load_cases": [dict(row) for row in evaluation.load_cases],
         "unsupplied": list(evaluation.unsupplied),
         **{kind: dict(getattr(evaluation, kind)) for kind in KINDS},
         "hunting": list(evaluation.hunting),

@@ -81,6 +81,18 @@ class LineRow(TypedDict):
     phases: NotRequired[list[LinePhase]]
 
 
+class LoadCaseRow(TypedDict):
+    """A load case in `Evaluation.load_cases`. Its figures are None if its power flow has no solution."""
+
+    case: str
+    loss_kw: float | None
+    min_voltage_pu: float | None
+    max_voltage_pu: float | None
+    max_loading_percent: float | None
+    within_limits: bool
+    n1_dark_kw: NotRequired[float | None]
+
+
 class FeederRow(TypedDict):
     """A feeder in `Evaluation.feeders`. It goes by its first line, whose `name` it has.
 

@@ -16,10 +16,11 @@ from feederopt.model.network import Flags, Floats, Indices
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Limits, Numbers, arc_array, node_array
 from feederopt.physics.failure_data import ReliabilityData
-from feederopt.physics.jit import KernelsByModel, Record, Records, by_reference
+from feederopt.physics.jit import KernelsByModel, Record, Records, by_reference, call_at, inline
 from feederopt.physics.load_rows import LoadRows
 from feederopt.physics.measures import Measures
 from feederopt.physics.stepping import Stepping, hunting_steppers
+from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import Topology
 
 
@@ -48,8 +49,27 @@ class Points(NamedTuple):
     is_limited: Flags
 
 
+@by_reference
+class Others(NamedTuple):
+    """The load cases that are solved along with a workspace's own. See other_cases.py."""
+
+    models: Indices  # these two are addresses
+    flows: Indices
+    weight: Floats
+    shared_steppers: Indices
+    terms: Records  # one row, to work in
+    address: int  # of the kernel that adds them, and zero if there are none
+
+
+_NONE = np.zeros(0, np.int64)
+NO_OTHERS = Others(_NONE, _NONE, np.zeros(0), _NONE, np.zeros(0, TERMS), 0)
+
+
 class Steppers(Protocol):
     """A physics's tap changers and shunts."""
+
+    @property
+    def start(self) -> Indices: ...
 
     def _replace(self, *, start: Indices) -> Self: ...
 
@@ -90,7 +110,13 @@ class Model(Graph, Protocol):
     def slowness(self) -> int: ...  # the time to solve a node, in that of a plain balanced one
 
     def _replace(
-        self, *, node: Records = ..., arc: Records = ..., steppers: Any = ..., measures: Measures = ...
+        self,
+        *,
+        node: Records = ...,
+        arc: Records = ...,
+        steppers: Any = ...,
+        measures: Measures = ...,
+        failing: bool = ...,
     ) -> Self: ...
 
 
@@ -124,6 +150,13 @@ class Workspace(Layout, Protocol):
     def element(self) -> Records: ...
     @property
     def links(self) -> Indices: ...
+
+    @property
+    def others(self) -> Others: ...
+
+    def _replace(
+        self, *, node: Numbers = ..., arc: Numbers = ..., parent: Numbers = ..., others: Others = ...
+    ) -> Self: ...
 
 
 # At the end that an arc points at. All zero on an open edge.
@@ -254,6 +287,13 @@ def with_row(model: Model, loads: LoadRows, row: int) -> Model:
 def with_points(model: Model, loads: LoadRows, factors: Floats, weight: Floats, is_limited: Flags) -> Model:
     """A point for each column of the factors. The last one only guides the estimates."""
     raise NotImplementedError
+
+
+@inline
+def add_other_cases(model: Model, flow: Workspace, closed: Flags, count: int, terms: Record) -> None:
+    """A physics's `measure` ends with this, so that a search can hold load cases."""
+    if flow.others.address:
+        call_at(flow.others.address, (model, flow, closed, np.int64(count), terms))
 
 
 # For kernels. Each takes a model, its workspace with a layout in it, and then:

@@ -159,6 +159,18 @@ def _call_nothing(address: int, arguments: tuple[Any, ...]) -> bool:
 call_at: Callable[[int, tuple[Any, ...]], bool] = _hooks.call_at if _hooks else inline(_call_nothing)
 
 
+# Without the hooks there are none of these three, and Python must refuse what needs them. See pinning.py.
+bytes_to_pin: Callable[[Any], int] = cast(Any, _hooks and _hooks.bytes_to_pin)
+copy_to: Callable[[Any, int], int] = cast(Any, _hooks and _hooks.copy_to)
+# For kernels: the tuple at an address, which has the type of the example.
+pinned_like: Callable[[Any, int], Any] = cast(Any, _hooks and _hooks.pinned_like)
+
+
+def have_one_type(*values: Any) -> bool:
+    """In a kernel."""
+    return len({_types((value,)) for value in values}) == 1
+
+
 def by_address(function: Callable[..., bool]) -> Callable[[int, tuple[Any, ...]], bool]:
     """For kernels: calls `function` at its address. By name, it would be compiled into each of them."""
 

@@ -1,36 +1,35 @@
-"""The cases in which a plan must hold. Here that is one, the network's own loads; a `Timeline` has many."""
+"""The cases in which a plan must hold. Here that is one, the network's own loads.
+
+A `Timeline` has the rows of profiles, and `LoadCases` adds load cases to either.
+"""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple, Self
+from typing import Self
 
+from feederopt.model.load_cases import LoadCase
 from feederopt.model.network import Indices
 from feederopt.model.notes import Doubt
 from feederopt.model.profiles import Profiles
-from feederopt.model.result import Evaluation
+from feederopt.model.result import Evaluation, Violation
+from feederopt.physics.jit import Record
 from feederopt.problem.criteria import Score
 from feederopt.problem.decisions import NO_DECISIONS, Decisions
 from feederopt.problem.diagnosis import why_no_solution
+from feederopt.problem.easing import with_eased_limits
 from feederopt.problem.figures import evaluate_ties
+from feederopt.problem.problem import Case as Case
 from feederopt.problem.problem import SwitchingProblem, repositioned
-from feederopt.problem.scoring import Scorer
+from feederopt.problem.scoring import Scorer, as_score
 from feederopt.problem.verifying import Verifier
 
 Checked = tuple[int, ...]  # the cases in which a search holds the limits
 
 
-class Case(NamedTuple):
-    """One loading. Its problem's network has those loads, and its edges are those of every other case."""
-
-    name: str | None  # None for the network's own loads
-    problem: SwitchingProblem
-    weight: float  # its share of the objective
-    time: str | None = None  # of a row of the profiles
-
-
 class Cases:
     profiles: Profiles | None = None
+    load_cases: tuple[LoadCase, ...] = ()
     verifier: Verifier | None = None
 
     def __init__(self, problem: SwitchingProblem) -> None:
@@ -38,6 +37,25 @@ class Cases:
 
     def __len__(self) -> int:
         return 1
+
+    @property
+    def base(self) -> "Cases":
+        """Without the load cases."""
+        return self
+
+    @property
+    def of_load_cases(self) -> Checked:
+        return tuple(range(len(self.base), len(self)))
+
+    @property
+    def problems(self) -> list[SwitchingProblem]:
+        """The network's own, and that of each load case."""
+        return [self.problem]
+
+    @property
+    def eased(self) -> tuple[Violation, ...]:
+        """The limits that are eased, in any case."""
+        return tuple(each for problem in self.problems for each in problem.settings.eased)
 
     def singly(self) -> list[Case]:
         """The cases in which outages are studied."""
@@ -48,6 +66,21 @@ class Cases:
         other = copy.copy(self)
         other.problem = problem
         return other
+
+    def changed(self, change: Callable[[SwitchingProblem], SwitchingProblem]) -> Self:
+        """With the same change to the problem of each load case too."""
+        return self.with_problem(change(self.problem))
+
+    def eased_to(self, violations: Sequence[Violation]) -> Self:
+        """Each eases its limit in its own load case."""
+        return self.with_problem(with_eased_limits(self.problem, violations)) if violations else self
+
+    def undecided(self) -> Self:
+        """With today's options, so that only the switches are left to choose."""
+        return self.with_decisions(NO_DECISIONS)
+
+    def notes_on_decisions(self) -> tuple[str, ...]:
+        return ()
 
     def with_decisions(self, decisions: Decisions) -> Self:
         other = copy.copy(self)
@@ -77,6 +110,10 @@ class Cases:
         """The objective is the mean of all cases, and the limits hold in each."""
         return self.problem
 
+    def in_all_rows(self, checked: Checked) -> SwitchingProblem:
+        """The same, but without the load cases that have no weight and are not checked."""
+        return self.in_all()
+
     def standing_in(self, checked: Checked) -> SwitchingProblem:
         """A quicker problem with nearly that objective, and with the limits of these cases alone."""
         return self.problem
@@ -101,8 +138,12 @@ class Cases:
         """Those of the `hardest` that break a limit. Only asked about cases that a search has left out."""
         return ()
 
+    def terms(self, ties: Indices) -> Record:
+        """Over all cases, and judged."""
+        return Scorer(self.problem).terms(ties[None])[0]
+
     def score(self, ties: Indices) -> Score:
-        return Scorer(self.problem).score(ties)
+        return as_score(self.terms(ties))
 
     def evaluate(self, ties: Indices) -> Evaluation:
         state = self._figures(ties)
@@ -110,7 +151,10 @@ class Cases:
             state = self.verifier.described(state, self.problem, ties)
         if state.converged:
             return state
-        return replace(state, notes=(*state.notes, Doubt(why_no_solution(self.shown_by(state), ties))))
+        return replace(state, notes=(*state.notes, Doubt(self._why_unsolved(state, ties))))
+
+    def _why_unsolved(self, state: Evaluation, ties: Indices) -> str:
+        return why_no_solution(self.shown_by(state), ties)
 
     def _figures(self, ties: Indices) -> Evaluation:
         return evaluate_ties(self.problem, ties)

@@ -25,7 +25,7 @@ class Decisions:
         self.combinations = math.prod(len(decision.options) for decision in each)
         self._first_option, self._costs = _joined([decision.costs for decision in each])
         # By stepper that moves: its row, its decision, and where its places start in one long list.
-        self._rows = _joined([decision.rows for decision in each])[1]
+        self.rows = _joined([decision.rows for decision in each])[1]
         self._decision_of = np.repeat(np.arange(len(each)), np.array([len(own.rows) for own in each], int))
         self._first_place, self._places = _joined([column for own in each for column in own.options.T])
 
@@ -39,7 +39,7 @@ class Decisions:
     def places(self, choices: Indices) -> Indices:
         """Of all steppers, for one choice or for each of several."""
         places = np.tile(self.given_places, (*choices.shape[:-1], 1))
-        places[..., self._rows] = self._places[self._first_place + choices[..., self._decision_of]]
+        places[..., self.rows] = self._places[self._first_place + choices[..., self._decision_of]]
         return places
 
     def all_choices(self, at_a_time: int) -> Iterator[Indices]:

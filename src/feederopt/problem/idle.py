@@ -13,6 +13,7 @@ from feederopt.criteria.commands import (
 from feederopt.criteria.registry import FLAGS, LIMITS
 from feederopt.model.errors import listing
 from feederopt.model.study import SAFEGUARD_KINDS, STUDY_KEYS, Study, asks_for, is_chosen
+from feederopt.problem.cases import Cases
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.regulating import adjustable, why_none_moves
 
@@ -20,15 +21,14 @@ NOT_SET = "it is not set"
 
 
 def idle_settings(
-    problem: SwitchingProblem,
+    cases: Cases,
     command: str,
     objectives: Sequence[str],
-    has_profiles: bool,
     is_electrical: bool,
 ) -> dict[str, str]:
     """The first reason that applies to each key."""
     idle: dict[str, str] = {}
-    for keys, applies, reason in _reasons(problem, command, objectives, has_profiles, is_electrical):
+    for keys, applies, reason in _reasons(cases, command, objectives, is_electrical):
         for key in keys if applies else ():
             idle.setdefault(key, reason)
     return idle
@@ -52,12 +52,12 @@ def _why_none_acts(problem: SwitchingProblem) -> str:
 
 
 def _reasons(
-    problem: SwitchingProblem,
+    cases: Cases,
     command: str,
     objectives: Sequence[str],
-    has_profiles: bool,
     is_electrical: bool,
 ) -> Iterator[tuple[Sequence[str], bool, str]]:
+    problem = cases.problem
     settings, network = problem.settings, problem.topology.network
     study, data = settings.study, settings.data
     yield UNUSED_BY[command], True, f"{command} does not use it"
@@ -67,7 +67,7 @@ def _reasons(
     is_about_outages = command in ("contingency", "reliability") or sums_outages(study, command, objectives)
     yield RESTORATION_KEYS, not is_about_outages, reason
     yield ["emergency_loading_percent"], not problem.model.rated, "no line has a rating"
-    yield ["energy_price"], not has_profiles, "lost energy is known only with --profiles"
+    yield ["energy_price"], cases.profiles is None, "lost energy is known only with --profiles"
     for key, limit in LIMITS.items():
         yield [key], bool(reason := limit.why_idle(network, problem.model)), reason
     yield RELIABILITY_KEYS, "failure_rate" in data.absent, "there are no failure rates"
@@ -85,7 +85,7 @@ def _reasons(
     yield ["growth_percent"], not is_chosen(study, "growth_percent"), NOT_SET
     yield ["adjust"], not study.adjust, NOT_SET
     yield ["adjust"], not adjustable(network.regulation, study), why_none_moves(network, study.adjust)
-    yield ["ease_limits"], not settings.eased, "there is no broken limit to ease"
+    yield ["ease_limits"], not cases.eased, "there is no broken limit to ease"
     asked = [kind for kind in study.operable_switches if kind != "line"]
     is_present = not {*network.switches.kind.tolist(), "all", *SAFEGUARD_KINDS}.isdisjoint(asked)
     reason = f"the network has no {' or '.join(asked)} switches"

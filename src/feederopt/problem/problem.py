@@ -4,14 +4,16 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
+from typing import NamedTuple
 
 from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.network import Flags, Indices, Network
 from feederopt.model.study import Study
 from feederopt.physics.balanced.physics import balanced_model
-from feederopt.physics.interface import Model, State, Targets, new_flow_solver
+from feederopt.physics.interface import Model, State, Targets, Workspace, new_flow_solver
 from feederopt.physics.jit import has_hooks
 from feederopt.physics.measures import compiled_measures
+from feederopt.physics.other_cases import Weighted, workspace_for
 from feederopt.physics.split.interface import Split
 from feederopt.physics.topology import Topology, build_topology
 from feederopt.problem.criteria import Criteria, build_criteria, finish_terms
@@ -19,6 +21,15 @@ from feederopt.problem.decisions import NO_DECISIONS, Decisions
 from feederopt.problem.restrictions import restricted
 from feederopt.problem.safeguards import safeguarded
 from feederopt.problem.settings import Settings, settings_for
+
+
+class Case(NamedTuple):
+    """One loading. Its problem's network has those loads, and its edges are those of every other case."""
+
+    name: str | None  # None for the network's own loads
+    problem: "SwitchingProblem"
+    weight: float  # its share of the objective
+    time: str | None = None  # of a row of the profiles
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +46,22 @@ class SwitchingProblem:
     # These two are set in a stand-in from splitting.py, which only a `LiveState` can solve.
     split: Split | None = None
     stands_for: "SwitchingProblem | None" = None
+    # The load cases that a `Scorer` and a `LiveState` solve along with the model's own. See joining.py.
+    others: tuple[Case, ...] = ()
+
+    def new_workspace(self) -> Workspace:
+        others = [Weighted(each.problem.model, each.weight) for each in self.others]
+        return workspace_for(self.model, others, self.decisions.rows)
+
+    def with_others(self, change: Callable[["SwitchingProblem"], "SwitchingProblem"]) -> "SwitchingProblem":
+        return replace(
+            self, others=tuple(each._replace(problem=change(each.problem)) for each in self.others)
+        )
+
+    @property
+    def is_weighted(self) -> bool:
+        """Other load cases have a share in its objective."""
+        return any(each.weight for each in self.others)
 
     @property
     def whole(self) -> "SwitchingProblem":
@@ -48,7 +75,8 @@ class SwitchingProblem:
 
     @property
     def point_count(self) -> int:
-        return 1 if self.model.points is None else len(self.model.points.weight)
+        own = 1 if self.model.points is None else len(self.model.points.weight)
+        return own + sum(each.problem.point_count for each in self.others)
 
     @property
     def is_stand_in(self) -> bool:
@@ -79,7 +107,7 @@ def build_problem(
     raise_if_any(network.not_electrical)
     topology = build_topology(safeguarded(restricted(network, study), study), may_shed)
     settings = settings_for(topology, study)
-    return assembled(topology, settings, _build_model(topology, settings, False, for_additions))
+    return assembled(topology, settings, build_model(topology, settings, False, for_additions))
 
 
 def assembled(topology: Topology, settings: Settings, model: Model) -> SwitchingProblem:
@@ -99,19 +127,19 @@ def repositioned(problem: SwitchingProblem, places: Indices, steps: bool = False
     If it `steps`, `with_places` can move them on at no cost.
     """
     topology = replace(problem.topology, network=problem.topology.network.with_places(places))
-    model = _build_model(topology, problem.settings, steps, False)._replace(measures=problem.model.measures)
+    model = build_model(topology, problem.settings, steps, False)._replace(measures=problem.model.measures)
     return replace(problem, topology=topology, model=model)
 
 
-def _build_model(topology: Topology, settings: Settings, steps: bool, for_additions: bool) -> Model:
+def build_model(topology: Topology, settings: Settings, steps: bool, for_additions: bool) -> Model:
     network, study = topology.network, settings.study
     targets = Targets(float(study.saidi_target), float(study.saifi_target))
-    build_model: Callable[..., Model] = balanced_model
+    of_physics: Callable[..., Model] = balanced_model
     if network.wiring:  # loaded only now, so that a balanced run does not wait for it
         physics = import_module("feederopt.physics.unbalanced.physics")
-        build_model = partial(physics.unbalanced_model, for_additions=for_additions)
+        of_physics = partial(physics.unbalanced_model, for_additions=for_additions)
     controls = network.regulation.controls or (() if steps else None)
-    return build_model(topology, settings.wired_limits, settings.data, settings.devices, targets, controls)
+    return of_physics(topology, settings.wired_limits, settings.data, settings.devices, targets, controls)
 
 
 class StateSolver:

@@ -45,7 +45,7 @@ class Scorer:
     """Evaluates configurations, each given as the row of its open edges. One for each thread."""
 
     def __init__(self, problem: SwitchingProblem) -> None:
-        self.problem, self.flow = problem, new_workspace(problem.model)
+        self.problem, self.flow = problem, problem.new_workspace()
         next_exit = problem.model.next_exit
         previous_exit = np.empty_like(next_exit)
         previous_exit[next_exit] = np.arange(len(next_exit))
@@ -61,7 +61,10 @@ class Scorer:
         terms = np.zeros(len(ties), TERMS)
         rows = np.ascontiguousarray(ties, np.int64)
         model, criteria = self.problem.model, self.problem.criteria
-        if cutoff is None and len(rows) >= FEWEST_ROWS_FOR_PAIRS and suits_pairs(model):
+        if self.problem.is_weighted:  # the bound knows only the leading case
+            cutoff = None
+        is_alone = not self.problem.others
+        if cutoff is None and len(rows) >= FEWEST_ROWS_FOR_PAIRS and is_alone and suits_pairs(model):
             one, other = cast(Flow, self.flow), cast(Flow, self._second_flow)
             _score_in_pairs(model, criteria, one, other, self._switches, rows, terms)
         else:

@@ -29,8 +29,20 @@ def split(
     `always` splits also where it does not pay.
     """
     graph = graph_to_split(problem, ties, may_err, always)
-    if not (graph and (found := split_model(problem.model, graph))):
+    if not (graph and (found := _split_on(problem, graph, may_err))):
         return problem
+    closed = graph.topology.start_closed
+    found = found.with_others(
+        lambda own: (
+            _split_on(own, split_graph(own.topology, own.model.arc, closed, graph.is_above), may_err) or own
+        )
+    )
+    return found if all(each.problem.split for each in found.others) else problem
+
+
+def _split_on(problem: SwitchingProblem, graph: SplitGraph, may_err: bool) -> SwitchingProblem | None:
+    if not (found := split_model(problem.model, graph)):
+        return None
     model, parts = found[0], Split(graph, found[1])
     if may_err:
         parts = parts._replace(tangents=grid_tangents(model, parts))
@@ -57,7 +69,8 @@ def _can_split(problem: SwitchingProblem) -> bool:
     minds_unbalance = problem.criteria.objective == UNBALANCE or (
         network.wiring and np.isfinite(problem.settings.wired_limits.max_unbalance_percent).any()
     )
-    return has_hooks() and not (problem.decisions or problem.has_acting_controls or minds_unbalance)
+    is_fit = has_hooks() and not (problem.decisions or problem.has_acting_controls or minds_unbalance)
+    return is_fit and all(_can_split(each.problem) for each in problem.others)
 
 
 def _above_feeders(topology: Topology) -> Flags:

@@ -34,7 +34,7 @@ from feederopt.physics.load_rows import LoadRows, load_shares, with_loads_scaled
 from feederopt.physics.topology import ROOT
 from feederopt.problem.cases import Case, Cases, Checked
 from feederopt.problem.clustering import clusters
-from feederopt.problem.criteria import Score, finish_terms
+from feederopt.problem.criteria import finish_terms
 from feederopt.problem.feeder_figures import FeederFigures, Tables
 from feederopt.problem.feeder_peaks import at_own_peaks, likely_peaks
 from feederopt.problem.figures import HOURS_A_YEAR, evaluate_ties, feeders_in, flows_in, system_figures
@@ -42,7 +42,6 @@ from feederopt.problem.following.factors import bound_to
 from feederopt.problem.problem import StateSolver, SwitchingProblem, build_problem, repositioned
 from feederopt.problem.rebuilding import rebuilt_on
 from feederopt.problem.regulating import hunting_note
-from feederopt.problem.scoring import as_score
 
 TYPICAL_ROWS = 12
 MOST_ROWS_NAMED = 12
@@ -198,7 +197,10 @@ class Timeline(Cases):
             self._solved[key] = figures
         return figures
 
-    def terms(self, ties: Indices, figures: Floats) -> Record:
+    def terms(self, ties: Indices) -> Record:
+        return self.terms_from(ties, self.solve(ties))
+
+    def terms_from(self, ties: Indices, figures: Floats) -> Record:
         terms = StateSolver(self.snapshot(0)).radial(self.problem.topology.closed_without(ties)).terms
         terms["violation"] = figures[VIOLATION].sum()
         if terms["violation"] < math.inf:
@@ -207,13 +209,10 @@ class Timeline(Cases):
         finish_terms(self.problem.criteria, terms)
         return terms
 
-    def score(self, ties: Indices) -> Score:
-        return as_score(self.terms(ties, self.solve(ties)))
-
     def _figures(self, ties: Indices) -> Evaluation:
         """Means and extremes over all rows. Buses and lines are those of the row with the highest losses."""
         figures, labels, hours = self.solve(ties), self.profiles.labels, self.profiles.hours
-        peak, terms = int(figures[LOSS_KW].argmax()), self.terms(ties, figures)
+        peak, terms = int(figures[LOSS_KW].argmax()), self.terms(ties)
         feeders, rows = feeders_in(self.problem, ties), [*worst_rows(figures, MOST_ROWS_NAMED), peak]
         states = {row: evaluate_ties(self.snapshot(row), ties, feeders) for row in dict.fromkeys(rows)}
         at_peak, tables = states[peak], self._at_own_peaks(ties, feeders, states, peak)

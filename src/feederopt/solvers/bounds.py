@@ -61,7 +61,9 @@ def prove(run: Run, solver: Solver, over_time: OverTime | None = None) -> tuple[
     """Until the gap closes or the run is stopped. Returns a note on what stood in the way."""
     if is_settled(run):
         return ()
-    beyond_solver = "profiles" if over_time else not_covered(run.problem)
+    beyond_solver = (
+        "profiles" if over_time else "load cases" if run.problem.others else not_covered(run.problem)
+    )
     if uncovered := beyond_bounds(run.problem):
         obstacle = f"the proof does not cover {uncovered}"
     elif not beyond_solver:

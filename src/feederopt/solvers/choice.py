@@ -1,11 +1,13 @@
 """Choose a method, run it, and say how far its answer can be trusted."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 from feederopt.metaheuristics import ALGORITHMS
 from feederopt.model.errors import InputError, Problem
 from feederopt.problem.problem import SwitchingProblem
+from feederopt.problem.scoring import Plan
 from feederopt.solvers.anneal.search import anneal
 from feederopt.solvers.bounds import HOPELESS_SECONDS, Solver, bound_briefly, is_settled, prove
 from feederopt.solvers.exhaustive.counting import (
@@ -52,8 +54,11 @@ class Request(NamedTuple):
         return self._replace(method=method, prove=None, with_bound=False)
 
 
-def search(run: Run, request: Request) -> Verdict:
-    """Leave the best configuration in `run.best`, and what is proven about it in `run.lower_bound`."""
+def search(run: Run, request: Request, is_in_vain: Callable[[Plan], bool] = lambda _: False) -> Verdict:
+    """Leave the best configuration in `run.best`, and what is proven about it in `run.lower_bound`.
+
+    Nothing is spent on bounds if the annealer's plan `is_in_vain`, since it fails a case that was left out.
+    """
     problem, (method, seed, population, solver, with_bound) = run.problem, request
     exhaustive_s = exhaustive_seconds(problem)
     is_quick = exhaustive_s <= min(AUTO_SECONDS, run.time_limit_s)
@@ -73,6 +78,8 @@ def search(run: Run, request: Request) -> Verdict:
         # A long enumeration gains from a good cutoff, and then has an answer to show if it is cut short.
         if used in ("anneal", "misocp") or (used == "exhaustive" and not is_quick):
             anneal(run, seed)
+            if run.feasible and is_in_vain(run.best):
+                return Verdict("anneal", None, notes)
         if used in ALGORITHMS:  # what they find is their own: no bound may improve on it unasked
             notes = search_with_population(run, used, seed, population)
         elif method == "auto" and not run.feasible and exhaustive_s <= AUTO_SECONDS_TO_SETTLE:
@@ -98,7 +105,9 @@ def _worth_enumerating_s(problem: SwitchingProblem, request: Request) -> float:
         return 0.0
     if request.prove:
         return AUTO_SECONDS_TO_SETTLE
-    return AUTO_SECONDS_WITHIN_A_LIMIT if problem.criteria.max_operations < math.inf else 0.0
+    return (
+        AUTO_SECONDS_WITHIN_A_LIMIT if problem.criteria.max_operations < math.inf or problem.others else 0.0
+    )
 
 
 def enumeration_size(problem: SwitchingProblem, method: str, time_limit_s: float, cases: int = 1) -> float:

@@ -58,7 +58,8 @@ def new_entries(problem: SwitchingProblem, flow: Workspace, ties: Indices | None
     sums = np.zeros(2 << max(feeders - 1, 0).bit_length(), TERMS)
     opening = problem.model.arc["operations"][2 * ties].sum()
     sums["operations"][WHOLE] = problem.criteria.operations_to_close_all + opening
-    coupling = new_coupling(problem.model, flow, problem.split)
+    others = [each.problem for each in problem.others]
+    coupling = new_coupling(problem.model, flow, problem.split, [(own.model, own.split) for own in others])
     return Entries(
         tree=start_tree(topology),
         closed=topology.closed_without(ties),

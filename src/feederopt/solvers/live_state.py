@@ -12,7 +12,7 @@ import numpy as np
 from feederopt.model.graph import RootedTree
 from feederopt.model.network import Flags, Indices
 from feederopt.physics.arrays import Numbers
-from feederopt.physics.interface import Workspace, new_workspace
+from feederopt.physics.interface import Workspace
 from feederopt.physics.jit import Record
 from feederopt.physics.measuring import measure_feeders
 from feederopt.physics.terms import TERMS
@@ -55,7 +55,7 @@ class LiveState:
     """
 
     def __init__(self, problem: SwitchingProblem, ties: Indices | None = None, may_err: bool = False) -> None:
-        self.problem, self.flow = problem, new_workspace(problem.model)
+        self.problem, self.flow = problem, problem.new_workspace()
         self.entries = entries = new_entries(problem, self.flow, ties)
         self._settles_doubts = problem.split is not None and not may_err
         self.closed = entries.closed
@@ -160,7 +160,7 @@ class LiveState:
 
     @cached_property
     def _whole_flow(self) -> Workspace:
-        return new_workspace(self.problem.whole.model)
+        return self.problem.whole.new_workspace()
 
     def _work(self, task: Task, flips: Indices, starts: Indices) -> Weighed:
         count, problem = len(starts) - 1, self.problem

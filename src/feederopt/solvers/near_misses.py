@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from feederopt.model.network import Indices
+from feederopt.problem.cases import Cases
 from feederopt.problem.criteria import Score, beats
 from feederopt.problem.scoring import Plan, score_at
 from feederopt.problem.timeline import Timeline
@@ -22,7 +23,9 @@ def _rises(score: Callable[[Indices], Score], start: Plan, others: list[Indices]
     return [value - own for value in values]
 
 
-def compare_near_misses(run: Run, timeline: Timeline, typical: Run) -> None:
+def compare_near_misses(run: Run, cases: Cases, typical: Run) -> None:
+    timeline = cases.base
+    assert isinstance(timeline, Timeline)
     tried: set[frozenset[int]] = set()
     work, thinned = (
         0,
@@ -44,7 +47,7 @@ def compare_near_misses(run: Run, timeline: Timeline, typical: Run) -> None:
             fresh = [
                 ties for ties, *own in zip(fresh, *rises, strict=True) if not 0 < max(own) < 2 * min(own)
             ]
-        for ties, score in zip(fresh, run.map(timeline.score, fresh), strict=True):
+        for ties, score in zip(fresh, run.map(cases.score, fresh), strict=True):
             run.offer(Plan(score, ties))
             run.report("all rows", None)
         run.evaluations += len(batch) + len(fresh)

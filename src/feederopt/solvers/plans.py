@@ -1,13 +1,13 @@
 """The best plan for all cases: with every case in the search where that is quick, and else by refining."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 
 from feederopt.metaheuristics import ALGORITHMS
 from feederopt.model.network import Indices
 from feederopt.problem.cases import Cases, Checked
-from feederopt.problem.decisions import NO_DECISIONS
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Plan
 from feederopt.problem.timeline import Timeline
@@ -24,12 +24,14 @@ from feederopt.solvers.run import Run
 from feederopt.solvers.stretches.row_means import OverTime
 
 ALL_CASES_UP_TO = 24
-MOST_ROUNDS = 6
+MOST_ROUNDS = 6  # and one more for each load case
+MOST_ADDED = 3  # in a round: of the rows that a plan fails, and of the load cases
 # No bound covers decisions, and it is loose over many cases. So there an enumeration gets more time.
 ENUMERATION_S_OVER_CASES, ENUMERATION_S_WITH_DECISIONS, ENUMERATION_S_TO_PROVE = 10.0, 5.0, 600.0
 SHARE_OF_TIME_FOR_SWITCHING_ALONE = 0.4
 BOUND_S_OVER_CASES = 0.3  # more work hardly raises it, until it has very much more
 BOUND_S_WITHIN_A_COUNT = 0.4
+_ROWS_ALONE = "Nothing is proven: over profiles the bound leaves the load cases out, and one of them binds."
 
 
 def search_briefly(run: Run, request: Request, work: int, *choices: Indices) -> None:
@@ -49,10 +51,13 @@ class PlanSearch:
         if self._is_quick_to_enumerate():
             self._request = request._replace(method="exhaustive")
         self._enumerates = self._request.method == "exhaustive"
-        self._has_all_cases = len(cases) <= ALL_CASES_UP_TO or self._enumerates
+        self._has_all_rows = len(cases.base) <= ALL_CASES_UP_TO or self._enumerates
+        self._has_all_cases = self._has_all_rows and not cases.load_cases
         with run.off_the_clock():
             self.start = run.best = self._verified(run.best._replace(choice=cases.decisions.given))
             self._checked = () if self._has_all_cases else cases.hardest(self.start.ties, 2)
+        if run.time_limit_s < math.inf:  # there may be no time for a second round
+            self._checked = tuple(sorted({*self._checked, *cases.of_load_cases}))
         self.switching_alone: Plan | None = None
 
     def search(self) -> Verdict:
@@ -64,8 +69,11 @@ class PlanSearch:
         return verdict._replace(notes=verdict.notes + unused_seed(request.seed, is_enumerated))
 
     def searched_problem(self, checked: Checked | None = None) -> SwitchingProblem:
-        rows = self._checked if checked is None else checked
-        return self.cases.deciding(lambda own: own.in_all() if self._has_all_cases else own.standing_in(rows))
+        """By default with all load cases, and the rows that have been checked."""
+        held = self._checked + self.cases.of_load_cases if checked is None else checked
+        return self.cases.deciding(
+            lambda own: own.in_all_rows(held) if self._has_all_rows else own.standing_in(held)
+        )
 
     def best_within(
         self, problem: SwitchingProblem, known: Sequence[Plan], work: int, with_bound: bool
@@ -88,7 +96,7 @@ class PlanSearch:
 
     def _is_quick_to_enumerate(self) -> bool:
         is_auto = self._request.method == "auto"
-        allowed_s = ENUMERATION_S_OVER_CASES * (is_auto and len(self.cases) > 1)
+        allowed_s = ENUMERATION_S_OVER_CASES * (is_auto and len(self.cases.base) > 1)
         if self.cases.decisions:
             allowed_s = (
                 ENUMERATION_S_TO_PROVE if self._request.prove else ENUMERATION_S_WITH_DECISIONS * is_auto
@@ -97,18 +105,41 @@ class PlanSearch:
 
     def _of_switches(self) -> Verdict:
         run, cases, request = self.run, self.cases, self._request
-        inner, verdict = self._refined(lambda own: choice.search(own, request))
-        if self._has_all_cases or run.stopped_by:
+        inner, verdict = self._refined(lambda own: choice.search(own, request, self._fails_a_new_load_case))
+        if not inner.problem.is_stand_in or run.stopped_by:
             return verdict
-        assert isinstance(cases, Timeline)
-        over_time = OverTime(cases, list(self._checked))
+        timeline = cases.base
+        assert isinstance(timeline, Timeline)
+        over_time = OverTime(timeline, [row for row in self._checked if row < len(timeline)])
         with run.until_stopped():
             compare_near_misses(run, cases, inner)
-            if request.with_bound and request.method not in ALGORITHMS:
-                bound_briefly(run, over_time, BOUND_S_OVER_CASES)
-            if request.prove:
-                verdict = verdict._replace(notes=verdict.notes + prove(run, request.prove, over_time))
+            with self._without_load_cases() as bounded:
+                if request.with_bound and request.method not in ALGORITHMS:
+                    bound_briefly(bounded, over_time, BOUND_S_OVER_CASES)
+                if request.prove:
+                    verdict = verdict._replace(notes=verdict.notes + prove(bounded, request.prove, over_time))
+        if request.prove and not (verdict.notes or run.stopped_by or is_settled(run)):
+            return verdict._replace(notes=(_ROWS_ALONE,))
         return verdict
+
+    @contextmanager
+    def _without_load_cases(self) -> Iterator[Run]:
+        """For the bound over profiles. It may find a better plan, which must then hold in the load cases."""
+        run = self.run
+        if not self.cases.load_cases:
+            yield run
+            return
+        alone = run.beside(self.cases.problem)
+        alone.best = run.best._replace(score=self.cases.base.score(run.best.ties))
+        with alone.until_stopped():
+            yield alone
+        run.count_in(alone)
+        run.offer(self._verified(alone.best))
+        run.raise_bound(alone.lower_bound)
+
+    def _fails_a_new_load_case(self, plan: Plan) -> bool:
+        left_out = set(self.cases.of_load_cases).difference(self._checked)
+        return bool(left_out and left_out.intersection(self.cases.failed_by(plan.ties, MOST_ADDED)))
 
     def _with_decisions(self) -> Verdict:
         run, request, first = self.run, self._request, self._search_switches_alone()
@@ -126,7 +157,7 @@ class PlanSearch:
         return first._replace(method="exhaustive" if is_proven or self._enumerates else method, notes=notes)
 
     def _search_switches_alone(self) -> Verdict:
-        run, cases = self.run, self.cases.with_decisions(NO_DECISIONS)
+        run, cases = self.run, self.cases.undecided()
         with run.off_the_clock():
             inner = run.beside(cases.problem)
         inner.time_limit_s *= SHARE_OF_TIME_FOR_SWITCHING_ALONE
@@ -142,6 +173,7 @@ class PlanSearch:
         run = self.run
 
         def search_in(checked: Checked) -> tuple[Run, Answer]:
+            self._checked = checked
             with run.off_the_clock():
                 inner = run.beside(self.searched_problem(checked))
             answer = search(inner)
@@ -150,23 +182,27 @@ class PlanSearch:
                 run.best = inner.best
             else:
                 run.offer(self._verified(inner.best))
-            if self._has_all_cases or inner.lower_bound == math.inf:
+            if not inner.problem.is_stand_in or inner.lower_bound == math.inf:
                 run.raise_bound(inner.lower_bound)
             return inner, answer
 
         def failed_by(searched: tuple[Run, Answer]) -> Checked:
             inner = searched[0]
-            if self._has_all_cases or inner.stopped_by or not inner.feasible:
+            if self._has_all_cases or inner.stopped_by or not (inner.feasible or self.cases.load_cases):
                 return ()
-            return self.cases.at(inner.best.choice).failed_by(inner.best.ties, 3)
+            failed = self.cases.at(inner.best.choice).failed_by(inner.best.ties, MOST_ADDED)
+            # Where no plan holds, the one that violates least must still know of each load case.
+            adds_rows = inner.feasible and not self._has_all_rows
+            return tuple(case for case in failed if adds_rows or case in self.cases.of_load_cases)
 
-        searched, self._checked = refine(self._checked, search_in, failed_by, MOST_ROUNDS)
+        most_rounds = MOST_ROUNDS + len(self.cases.load_cases)
+        searched, self._checked = refine(self._checked, search_in, failed_by, most_rounds)
         return searched
 
     def _verified(self, plan: Plan) -> Plan:
         """Scored over all cases."""
-        if self.cases.profiles is None and not self.cases.decisions:  # every search has seen the one case
-            return plan
+        if not (self.cases.profiles or self.cases.load_cases or self.cases.decisions):
+            return plan  # every search has seen the one case
         score = self.cases.at(plan.choice).score(plan.ties)
         return plan._replace(
             score=score._replace(decision_cost=float(self.cases.decisions.cost(plan.choice)))

@@ -1,14 +1,17 @@
 """The notes that tell a user what to try after an optimisation."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from feederopt.model.elements import label
 from feederopt.model.errors import listing
+from feederopt.model.network import Indices
 from feederopt.model.notes import Doubt, prefixed
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation
 from feederopt.problem.cases import Cases
 from feederopt.problem.diagnosis import why_outside_limits
+from feederopt.problem.figures import evaluate_ties
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.regulating import adjustable
 from feederopt.solvers.run import Run
@@ -33,10 +36,22 @@ def notes_on_answer(
     elif (not given.converged and after.converged) or (given.hunting and not after.hunting):
         yield prefixed("As given: ", given.notes[-1])
     if after.converged and not after.feasible:
-        yield from why_outside_limits(cases.at(run.best.choice).shown_by(after), after)
+        yield from _why_outside_limits(cases.at(run.best.choice).shown_by(after), run.best.ties, after)
         yield from _what_might_help(problem, after)
     if not cases.decisions and not run.stopped_by:
         yield from tie_end_notes(cases, run.best.ties, after)
+
+
+def _why_outside_limits(problem: SwitchingProblem, ties: Indices, after: Evaluation) -> Iterator[str]:
+    """Each cause once, for the first load case that has it."""
+    own = replace(after, violations=tuple(each for each in after.violations if each.case is None))
+    known = list(why_outside_limits(problem, own))
+    yield from known
+    for case in problem.others:
+        if any(each.case == case.name and each.value is not None for each in after.violations):
+            causes = why_outside_limits(case.problem, evaluate_ties(case.problem, ties))
+            known += (new := [cause for cause in causes if cause not in known])
+            yield from (f"In load case {case.name}: {cause}" for cause in new)
 
 
 def _default_limit_notes(start: Evaluation, after: Evaluation) -> Iterator[str]:

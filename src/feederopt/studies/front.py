@@ -8,7 +8,6 @@ import numpy as np
 from feederopt.physics.terms import TERMS
 from feederopt.problem.cases import Cases, Checked
 from feederopt.problem.problem import SwitchingProblem
-from feederopt.problem.timeline import Timeline
 from feederopt.solvers.choice import enumeration_size
 from feederopt.solvers.plans import ALL_CASES_UP_TO, MOST_ROUNDS
 from feederopt.solvers.refine import refine
@@ -36,7 +35,7 @@ def find_front(
         problem = cases.in_all() if has_all_cases else cases.standing_in(checked)
         with run.off_the_clock():
             inner = run.beside(problem)
-        problems = [replace(each, model=problem.model) for each in by_objective]
+        problems = [_by_objective_of(each, problem) for each in by_objective]
         front = VerifiedFront(inner, problems, verifier) if verifier else FrontSearch(inner, problems)
         own_count = count or count_of(problem, 1)
         with inner.until_stopped():
@@ -48,7 +47,17 @@ def find_front(
         for ties in () if has_all_cases or run.stopped_by else front.ties:
             yield from cases.failed_by(ties, 1)[:1]
 
-    front = refine(cases.hardest(cases.problem.topology.start_ties, 2), search, failed_by, MOST_ROUNDS)[0]
-    if isinstance(cases, Timeline) and not has_all_cases:
-        front.judge_again(np.array([cases.terms(ties, cases.solve(ties)) for ties in front.ties], TERMS))
+    most_rounds = MOST_ROUNDS + len(cases.load_cases)
+    front = refine(cases.hardest(cases.problem.topology.start_ties, 2), search, failed_by, most_rounds)[0]
+    if not has_all_cases:
+        front.judge_again(np.array([cases.terms(ties) for ties in front.ties], TERMS))
     return front, bool(count)
+
+
+def _by_objective_of(own: SwitchingProblem, searched: SwitchingProblem) -> SwitchingProblem:
+    """The sources of all load cases count, as they do in the searched problem."""
+    criteria = own.criteria._replace(
+        source_deviation_kv=searched.criteria.source_deviation_kv,
+        unavoidable_violation=searched.criteria.unavoidable_violation,
+    )
+    return replace(searched, settings=own.settings, criteria=criteria)

@@ -155,7 +155,7 @@ class Scheduler:
         """With the violation that no row changes, such as that of SAIDI."""
         timeline = self._under(plan)
         figures = timeline.solve(plan.ties)
-        return figures, float(timeline.terms(plan.ties, np.zeros_like(figures))["violation"])
+        return figures, float(timeline.terms_from(plan.ties, np.zeros_like(figures))["violation"])
 
     def _described(self, plan: Plan) -> dict[str, Any]:
         regulation, places = self._topology.network.regulation, self._timeline.decisions.places(plan.choice)

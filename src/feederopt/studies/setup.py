@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from typing import Any
 
 from feederopt.criteria.commands import UNUSED_BY
@@ -11,17 +10,20 @@ from feederopt.criteria.registry import LIMIT_OF_KIND, LIMITS
 from feederopt.model.configuration import Configuration
 from feederopt.model.errors import TooManyLoops, listing
 from feederopt.model.hazards import hazard_warnings
+from feederopt.model.load_cases import LoadCase
 from feederopt.model.loading import grown
 from feederopt.model.network import Network
 from feederopt.model.notes import Doubt
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation, Setting, Violation
 from feederopt.model.study import SAFEGUARD_KINDS, Study, chooses_switch_kinds, is_chosen, overridden
+from feederopt.problem.case_problems import serving
 from feederopt.problem.cases import Cases
 from feederopt.problem.cross_check import cross_check_notes
 from feederopt.problem.easing import easing_notes, with_eased_limits
 from feederopt.problem.emergency import after_outage, emergency_notes, is_tighter_after_outage
 from feederopt.problem.idle import NOT_SET, idle_notes, idle_settings
+from feederopt.problem.load_cases import LoadCases
 from feederopt.problem.open_points import default_kinds, freeing_notes, left_out_notes
 from feederopt.problem.problem import SwitchingProblem, assembled, build_problem
 from feederopt.problem.radiality import held_as_given, radiality_problems
@@ -56,7 +58,8 @@ def given_state(cases: Cases) -> Evaluation:
     settings = problem.settings
     lifted: dict[str, Any] = {key: None for key, limit in LIMITS.items() if limit.needs_radial_state}
     study = replace(settings.study, operable_switches=SAFEGUARD_KINDS, objective=settings.objective, **lifted)
-    frozen = _eased_to(_cases(held_as_given(problem.topology.network), study, cases.profiles), settings.eased)
+    network = held_as_given(problem.topology.network)
+    frozen = _built(network, study, cases.profiles, cases.load_cases).eased_to(cases.eased)
     state = frozen.evaluate(frozen.problem.topology.start_ties)
     causes = map(str, radiality_problems(problem.topology))
     why_unsettled = state.notes[-1:] * (not state.converged or bool(state.hunting))
@@ -69,6 +72,7 @@ def given_state(cases: Cases) -> Evaluation:
             *settings.notes,
             *causes,
             *hazard_warnings(state._hazards),
+            *state._case_notes,
             *why_unsettled,
         ),
         _idle=settings.idle,
@@ -118,8 +122,7 @@ def set_up_state(
     may_shed = is_electrical and command in ("contingency", "reliability")
 
     def in_state(study: Study) -> Cases:
-        switched = network if open is None else with_open(network, study, open)
-        return _cases(switched, _as_used_by(command, study), profiles, may_shed)
+        return _cases(network, _as_used_by(command, study), profiles, may_shed, open=open)
 
     cases, used = in_state(study), study
     is_freed_unasked = not chooses_switch_kinds(study) and default_kinds(network) != ["line"]
@@ -131,9 +134,7 @@ def set_up_state(
         if narrow.problem.topology.given_is_radial:
             cases, used = _with_note_on_load_left_off(narrow, cases), narrow_study
     if study.ease_limits and is_electrical:
-        cases = _eased_to(
-            cases, _eased(_cases(network, _as_used_by(command, used), profiles)).problem.settings.eased
-        )
+        cases = cases.eased_to(_eased(_cases(network, _as_used_by(command, used), profiles)).eased)
     today = None
     if study.no_worse and "no_worse" not in UNUSED_BY[command]:
         today = _eased(_cases(network, used, profiles))
@@ -151,18 +152,32 @@ def _cases(
     profiles: Profiles | None,
     may_shed: bool = False,
     for_additions: bool = False,
+    open: Configuration | None = None,
 ) -> Cases:
     study = with_usual_cap(study) if not may_shed else study
     load_cases, notes = load_cases_of(network, study) if study.load_cases else ([], ())
     if notes := (*growth_notes(network, study), *notes):
         network = replace(network, notes=tuple(dict.fromkeys([*network.notes, *notes])))
+    network = serving(network, load_cases)
+    if open is not None:
+        network = with_open(network, study, open)
+        load_cases = [replace(each, network=each.network.with_positions_of(open)) for each in load_cases]
+    return _built(network, study, profiles, load_cases, may_shed, for_additions)
+
+
+def _built(
+    network: Network,
+    study: Study,
+    profiles: Profiles | None,
+    load_cases: Sequence[LoadCase],
+    may_shed: bool = False,
+    for_additions: bool = False,
+) -> Cases:
     if profiles is None:
         base = Cases(build_problem(grown(network, study.growth_percent), study, may_shed, for_additions))
     else:
         base = Timeline(network, study, profiles, may_shed, for_additions)
-    if load_cases:
-        base = import_module("feederopt.problem.load_cases").LoadCases(base, load_cases)
-    return base
+    return LoadCases(base, load_cases, for_additions) if load_cases else base
 
 
 def _names_a_virtual_switch(network: Network, open: Configuration | None) -> bool:
@@ -189,27 +204,22 @@ def _with_note_on_load_left_off(narrow: Cases, wide: Cases) -> Cases:
     return narrow.with_problem(replace(problem, settings=settings))
 
 
-def _eased_to(cases: Cases, violations: Sequence[Violation]) -> Cases:
-    return cases.with_problem(with_eased_limits(cases.problem, violations)) if violations else cases
-
-
 def _eased(cases: Cases) -> Cases:
     """To the state as given, radial or not. Easing to any other state could excuse the harm that it does."""
     if not cases.problem.settings.study.ease_limits:
         return cases
     cases = _eased_until_met(cases)
-    if is_tighter_after_outage(cases.problem):
-        strict = _eased_until_met(cases.with_problem(after_outage(cases.problem)))
-        cases = _eased_to(cases, strict.problem.settings.eased)
+    if any(map(is_tighter_after_outage, cases.problems)):
+        cases = cases.eased_to(_eased_until_met(cases.changed(after_outage)).eased)
     return cases if cases.problem.topology.given_is_radial else _with_best_start(cases)
 
 
 def _eased_until_met(cases: Cases) -> Cases:
     # Over profiles an evaluation names the violations of its worst rows only.
-    while (state := as_given(cases)) and state.converged:
+    while (state := as_given(cases)) and (state.converged or cases.load_cases):
         if not (broken := [each for each in state.violations if each.kind in LIMIT_OF_KIND]):
             break
-        cases = _eased_to(cases, broken)
+        cases = cases.eased_to(broken)
     return cases
 
 
@@ -262,15 +272,14 @@ def _annotated(
     problem = cases.problem
     objectives = objectives or [problem.settings.objective]
     idle = idle_settings(
-        problem,
+        cases,
         command,
         objectives,
-        cases.profiles is not None,
         is_electrical,
     )
     applied, notes = (
         dict(problem.settings.applied),
-        problem.settings.notes + easing_notes(problem.settings.eased),
+        problem.settings.notes + easing_notes(cases.eased),
     )
     if not is_chosen(study, "operable_switches"):
         applied["operable_switches"] = Setting(default_kinds(network), "default")
@@ -293,4 +302,5 @@ def _annotated(
         )
         # An off-load tap cannot follow the hours.
         cases = cases.with_decisions(tap_decisions(problem, with_off_load=command != "schedule"))
+        settings = replace(settings, notes=notes + cases.notes_on_decisions())
     return with_security(cases.with_problem(replace(problem, settings=settings)), command, objectives, today)

@@ -45,7 +45,7 @@ def tie_end_notes(cases: Cases, ties: Indices, after: Evaluation) -> Iterator[st
     is_live = _parted_at_one_end(topology, ~topology.closed_without(ties)) & is_charged
     helping = _worth_opening(cases.shown_by(after), ties, is_live & _switched_at_both_ends(topology.network))
     if helping.any():
-        dead = cases.with_problem(_without_charging(cases.problem, helping)).evaluate(ties)
+        dead = cases.changed(lambda own: _without_charging(own, helping)).evaluate(ties)
         names = listing(topology.network.lines.labels_at(helping))
         if dead.feasible and not after.feasible:
             yield Doubt(f"Opening line {names} at both ends would meet the limits{_with_losses(dead)}.")
@@ -71,7 +71,8 @@ def _without_charging(problem: SwitchingProblem, lines: Flags) -> SwitchingProbl
     """For open lines this is the same as being dead."""
     arc, edges = problem.model.arc.copy(), problem.topology.edge_of_line[lines]
     arc["shunt_power"][np.r_[2 * edges, 2 * edges + 1]] = 0.0
-    return replace(problem, model=problem.model._replace(arc=arc))
+    dead = replace(problem, model=problem.model._replace(arc=arc))
+    return dead.with_others(lambda own: _without_charging(own, lines))
 
 
 def _worth_opening(problem: SwitchingProblem, ties: Indices, candidates: Flags) -> Flags:
@@ -100,7 +101,7 @@ def _other_open_points(cases: Cases, ties: Indices) -> Iterator[str]:
     problem, network = cases.problem, cases.problem.topology.network
     study, switches = problem.settings.study, network.switches
     takes_out = switches.operable & _switched_at_both_ends(network)[switches.line]
-    if cases.profiles or study.max_operations is not None or not takes_out.any():
+    if cases.profiles or cases.load_cases or study.max_operations is not None or not takes_out.any():
         return
     could_be_dead = network.lines_opened_by(takes_out) & (problem.topology.edge_of_line >= 0)
     left = Scorer(_without_charging(problem, could_be_dead)).score(ties).violation

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.physics.arrays import Numbers
 from feederopt.physics.balanced.model import BalancedModel
+from feederopt.physics.interface import NO_OTHERS, Others
 from feederopt.physics.jit import Records, by_reference
 from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
@@ -102,6 +103,7 @@ class Flow(NamedTuple):
     stepped_arcs: Records  # by arc
     stepped_nodes: Records  # by node
     feeder: Numbers
+    others: Others = NO_OTHERS
     measure_address: int = 0  # of the compiled power flow, in this process
     settle_address: int = 0  # the same, and zero unless the model steps
 
@@ -111,7 +113,8 @@ def empty_flow(model: BalancedModel) -> Flow:
     kinds |= dict.fromkeys(("shunt_power", "current_power", "phasor", "correction"), np.complex128)
     kinds |= {"cut": CUT, "control": CONTROL}
     size = layout_size(model)
-    arrays: dict[str, Any] = {name: np.zeros(size, kinds.get(name, float)) for name in Flow._fields[:-2]}
+    names = Flow._fields[: -len(Flow._field_defaults)]
+    arrays: dict[str, Any] = {name: np.zeros(size, kinds.get(name, float)) for name in names}
     steps = len(model.steppers.start) > 0
     unknowns = 2 * len(model.cuts) + np.count_nonzero(model.holder["voltage2"]) if model.newton else 0
     arrays |= {

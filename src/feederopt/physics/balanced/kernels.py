@@ -10,7 +10,7 @@ from feederopt.physics.balanced.measure import measure_flow
 from feederopt.physics.balanced.model import BalancedModel
 from feederopt.physics.balanced.settling import settle, solve_and_settle
 from feederopt.physics.balanced.sweep import prepare, solve_without_losses
-from feederopt.physics.interface import Points
+from feederopt.physics.interface import Points, add_other_cases
 from feederopt.physics.jit import Record, address_of, by_address, inline, inner, kernel
 from feederopt.physics.measures import run_measures
 from feederopt.physics.reliability.indices import measure_reliability
@@ -29,6 +29,7 @@ def new_flow(model: BalancedModel) -> Flow:
 def measure_layout(model: BalancedModel, flow: Flow, closed: Flags, count: int, terms: Record) -> None:
     """The terms of a layout. Its violation is infinite when the power flow has no solution."""
     measure_swept(model, flow, closed, count, terms, False)
+    add_other_cases(model, flow, closed, count, terms)
 
 
 @inline

@@ -15,17 +15,21 @@ from feederopt.physics.numba_hooks.calls import address_of, call_at, chosen_by_c
 from feederopt.physics.numba_hooks.disk_cache import PackageCache, sources_digest
 from feederopt.physics.numba_hooks.expectations import differences
 from feederopt.physics.numba_hooks.linking import KernelCompiler, PartCompiler
+from feederopt.physics.numba_hooks.pinning import bytes_to_pin, copy_to, pinned_like
 from feederopt.physics.numba_hooks.references import pass_by_reference
 
 __all__ = [
     "address_of",
     "as_kernel",
     "as_part",
+    "bytes_to_pin",
     "call_at",
     "chosen_by_class",
     "compile_elsewhere",
+    "copy_to",
     "is_missing",
     "pass_by_reference",
+    "pinned_like",
     "shipped",
     "sources_digest",
 ]

@@ -32,6 +32,7 @@ CALLED = {
     "JITCodeLibrary.__init__": "codegen name",
     "JITCodeLibrary.enable_object_caching": "",
     "Codegen.magic_tuple": "",
+    "Context.get_abi_sizeof": "ty",
     "Context.get_function": "fn sig",
     "Context.call_conv.call_function": "builder callee resty argtys args",
     "Context.call_conv.get_function_type": "restype argtypes",

@@ -65,6 +65,10 @@ class Coupling(NamedTuple):
     weight: Floats  # by point
     is_limited: Flags
     readings: Records  # by feeder, by point, and for the reference voltage and the higher one
+    # All load cases share the readings, in which the points of each follow those of the one before.
+    first_point: int
+    limited_readings: Flags  # by point of the readings
+    others: Indices  # the addresses of the other cases' couplings
     node: Records  # copies of the model's, which a physics may change
     arc: Records
     tangents: Floats

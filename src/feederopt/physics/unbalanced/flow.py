@@ -7,6 +7,7 @@ import numpy as np
 from feederopt.model.network import Flags, Floats, Indices
 from feederopt.model.wiring import Complexes
 from feederopt.physics.arrays import Numbers
+from feederopt.physics.interface import NO_OTHERS, Others
 from feederopt.physics.jit import Record, Records, by_reference, inline, inner
 from feederopt.physics.layout import layout_size
 from feederopt.physics.reliability.protection import outage_arrays
@@ -61,6 +62,7 @@ class Flow(NamedTuple):
     phasors: Phasors
     measure_address: int  # of the compiled power flow, in this process
     settle_address: int  # the same, and zero unless the model steps
+    others: Others
 
 
 def empty_flow(model: UnbalancedModel) -> Flow:
@@ -74,6 +76,7 @@ def empty_flow(model: UnbalancedModel) -> Flow:
         **outage_arrays(model, size),
         measure_address=0,
         settle_address=0,
+        others=NO_OTHERS,
         phasors=Phasors(
             factors=model.matrix.settled.copy(),
             volts=np.zeros(len(model.slots) + 1, complex),

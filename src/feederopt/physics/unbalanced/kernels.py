@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from feederopt.model.network import Flags
+from feederopt.physics.interface import add_other_cases
 from feederopt.physics.jit import Record, address_of, by_address, inline, inner, kernel
 from feederopt.physics.layout import is_laid_out
 from feederopt.physics.measures import run_measures
@@ -21,6 +22,7 @@ from feederopt.physics.unbalanced.supply import spread_supply
 @inline
 def measure_layout(model: UnbalancedModel, flow: Flow, closed: Flags, count: int, terms: Record) -> None:
     _measure_at(flow.measure_address, (model, flow, closed, np.int64(count), terms))
+    add_other_cases(model, flow, closed, count, terms)
 
 
 def new_flow(model: UnbalancedModel) -> Flow:

@@ -73,7 +73,7 @@ def new_room(problem: SwitchingProblem) -> Room | None:
     """None unless the problem is one balanced power flow, in which nothing reacts to a change."""
     model, topology = problem.model, problem.topology
     reacts = topology.network.buses.held.any() or problem.has_acting_controls
-    if reacts or topology.network.wiring or model.points is not None or problem.has_limits_across_buses:
+    if reacts or topology.network.wiring or model.points or problem.others or problem.has_limits_across_buses:
         return None
     nodes, edges = topology.nodes, len(topology.ends)
     return Room(

@@ -111,8 +111,10 @@ def beyond_bounds(problem: SwitchingProblem) -> str:
     objective, name = problem.criteria.objective, problem.settings.objective
     if not isinstance(problem.model, BalancedModel):
         return "unbalanced networks"
-    if problem.has_acting_controls:
+    if any(own.has_acting_controls for own in (problem, *(each.problem for each in problem.others))):
         return "controls that act"
+    if problem.is_weighted:
+        return "load cases with weights"
     if objective in (objectives.BALANCE, objectives.UNBALANCE):
         return f"the objective {name}"
     if objective not in (objectives.LOSS, objectives.VOLTAGE) and problem.model.devices is not None:

@@ -106,9 +106,12 @@ class Cutter:
         if self._is_undivided:
             return Piece(self._problem, self._edges[part], self._over_time)
         topology = self._topology(part)
-        model = self._model(part, topology)
+        model = self._model(self._problem, part, topology)
         criteria = self._criteria._replace(operations_to_close_all=_operations_to_close(model.arc))
         problem = replace(self._problem, topology=topology, model=model, criteria=criteria)
+        problem = problem.with_others(
+            lambda own: replace(own, topology=topology, model=self._model(own, part, topology))
+        )
         return Piece(problem, self._edges[part], self._timeline(part, problem))
 
     def _topology(self, part: int) -> Topology:
@@ -127,9 +130,9 @@ class Cutter:
     def _cuts_in(self, part: int, cuts: Indices) -> Indices:
         return np.flatnonzero(self._division.of_node[cuts[:, 0]] == part)
 
-    def _model(self, part: int, topology: Topology) -> BalancedModel:
+    def _model(self, problem: SwitchingProblem, part: int, topology: Topology) -> BalancedModel:
         """Without the limits on the whole, and so without the outages that only those would count."""
-        whole, nodes, arcs = self._problem.model, self._nodes[part], _arcs_of(self._edges[part])
+        whole, nodes, arcs = problem.model, self._nodes[part], _arcs_of(self._edges[part])
         assert isinstance(whole, BalancedModel)
         arc, cuts = whole.arc[arcs], self._cuts_in(part, self._problem.topology.cuts)
         arc["head"], arc["feeder"] = topology.ends[:, ::-1].ravel(), 0

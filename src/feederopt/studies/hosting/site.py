@@ -30,7 +30,8 @@ class Site:
 
     def __init__(self, bare: SwitchingProblem, per_kw: complex) -> None:
         self.bare, self.addition, self.per_kw = bare, new_addition(bare.whole.model), per_kw
-        self.problem = replace(bare.whole, model=self.addition.model)
+        self._additions = [self.addition]
+        self.problem = replace(bare.whole, model=self.addition.model).with_others(self._with_addition)
         if bare.split:
             self.problem = split(self.problem, bare.topology.start_ties, always=True)
         self._without, self.live = LiveState(bare), LiveState(self.problem)
@@ -38,6 +39,10 @@ class Site:
         self._violations_without: dict[Flips, float] = {}
         self.state: Flips = frozenset()
         self.node, self.work, self.most_work, self._power_kw = 0, 0, math.inf, 0.0
+
+    def _with_addition(self, load_case: SwitchingProblem) -> SwitchingProblem:
+        self._additions.append(addition := new_addition(load_case.model))
+        return replace(load_case, model=addition.model)
 
     def begin(self, node: int) -> None:
         """At the start, with nothing added."""
@@ -53,7 +58,8 @@ class Site:
     def load(self, power_kw: float) -> float:
         """Returns the violation with so much added."""
         if power_kw != self._power_kw:
-            self.addition.set(self.node, power_kw * self.per_kw)
+            for addition in self._additions:
+                addition.set(self.node, power_kw * self.per_kw)
             self.work += self.live.solve_again(self.node)
             self._power_kw = power_kw
         return float(self.live.terms["violation"])

@@ -30,7 +30,7 @@ def _violations(case: Case, tally: Tally, limits: OutageLimits) -> Iterator[Viol
     """Each names the worst outage, unless it is about the sum of all."""
     lines = case.problem.topology.network.lines
     for violation in limits.violations(tally.found):
-        violation = replace(violation, time=case.time)
+        violation = replace(violation, time=case.time, case=case.name)
         if violation.kind == "n-1":
             yield violation
             continue

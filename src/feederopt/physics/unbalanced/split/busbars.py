@@ -10,7 +10,7 @@ import math
 from feederopt.model.wiring import GROUND, NOT_MEASURED, Complexes
 from feederopt.physics.complexes import scaled, squared
 from feederopt.physics.jit import Record, Records, inline
-from feederopt.physics.split.coupling import AT_REFERENCE, HIGHER
+from feederopt.physics.split.coupling import AT_REFERENCE, HIGHER, reading_at
 from feederopt.physics.split.coupling import STEP as RISE_STEP
 from feederopt.physics.split.interface import MOST_CONDUCTORS, Coupling
 from feederopt.physics.unbalanced.parts import STEP, VOLTS, Part
@@ -78,8 +78,8 @@ def judge_busbars(terminals: Records, part: Part, coupling: Coupling, point: int
         in_loading = LOADING_BY_STRAY * stray + LOADING_BY_RISE * rise + LOADING_ROUNDING
         nearest = abs(of_grid.overload)
         for place in range(coupling.first_hung[number], coupling.first_hung[number + 1]):
-            low = coupling.readings[coupling.hung[place], point, AT_REFERENCE].overload
-            high = coupling.readings[coupling.hung[place], point, HIGHER].overload
+            low = reading_at(coupling, coupling.hung[place], point, AT_REFERENCE).overload
+            high = reading_at(coupling, coupling.hung[place], point, HIGHER).overload
             nearest = min(nearest, abs(low + busbar.rise / RISE_STEP * (high - low)))
         in_voltage = VOLTAGE_BY_STRAY * stray + VOLTAGE_BY_RISE * rise
         busbar.doubt = in_loading if nearest < in_loading else in_voltage
