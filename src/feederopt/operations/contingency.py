@@ -2,17 +2,14 @@
 
 from typing import Protocol
 
-import numpy as np
-
 from feederopt.model.elements import label
 from feederopt.model.hazards import warnings_by_state
-from feederopt.model.meshes import BackFeeds
-from feederopt.model.network import Flags, Indices
+from feederopt.model.network import Indices
 from feederopt.model.rows import OutageRow
 from feederopt.operations.outage_row import Outage, outage_of
+from feederopt.operations.outage_topologies import OutageTopologies
 from feederopt.operations.restoration import Restored, Restorer
 from feederopt.problem.problem import SwitchingProblem
-from feederopt.problem.rebuilding import rebuilt_on
 from feederopt.problem.splitting import split
 from feederopt.solvers.run import Run, per_thread
 
@@ -42,31 +39,20 @@ def study_outages(run: Run, outages: OutageSource) -> tuple[list[OutageRow], tup
 
 
 class Outages:
-    """At one load."""
+    """At one load, under the emergency limits."""
 
     def __init__(self, problem: SwitchingProblem) -> None:
-        self._problem, network = problem, problem.topology.network
-        is_candidate = ~network.lines_opened_by(~network.switches.closed | (network.switches.kind == "bus"))
-        is_candidate &= ~network.lines.internal
-        self.lines = [line for line in problem.topology.line.tolist() if line >= 0 and is_candidate[line]]
-        self._back_feeds, self._stand_in = BackFeeds(network), split(problem, problem.topology.start_ties)
+        self._topologies = OutageTopologies(problem)
+        self._problem = problem = self._topologies.problem
+        self.lines: list[int] = self._topologies.lines(~problem.topology.network.switches.closed).tolist()
+        self._stand_in = split(problem, problem.topology.start_ties)
         self._restorer = per_thread(lambda: Restorer(problem))
         self._quick_restorer = per_thread(lambda: Restorer(self._stand_in))
 
     def restored(self, line: int) -> Outage:
-        problem, network = self._problem, self._problem.topology.network
-        out = np.zeros(len(network.lines), bool)
-        out[line] = True
-        out = network.failing_together(out)
-        removed = _edges_of(problem, out)
-        if not problem.topology.redundant[removed].any():
-            return outage_of(problem, self._restore(removed), line, out)
-        # Network protectors open before a meshed low-voltage grid can feed what is left of the feeder.
-        protected = network.failing_together(self._back_feeds.transformers(network.closed_lines & ~out))
-        # Without these lines a fixed loop is another topology.
-        without = rebuilt_on(problem, network.taken_out(protected if protected.any() else out))
-        found = Restorer(without).restore(_edges_of(without, out & protected.any()))
-        return outage_of(without, found, line, out | protected)
+        problem, removed, lines_out = self._topologies.isolated(line)
+        found = self._restore(removed) if problem is self._problem else Restorer(problem).restore(removed)
+        return outage_of(problem, found, line, lines_out)
 
     def _restore(self, removed: Indices) -> Restored:
         if not (parts := self._stand_in.split) or parts.graph.in_grid[removed].any():
@@ -74,8 +60,3 @@ class Outages:
         if (quick := self._quick_restorer().restore(removed)).is_final:
             return quick
         return min(self._restorer().restore(removed), quick, key=lambda found: found.rank)
-
-
-def _edges_of(problem: SwitchingProblem, lines: Flags) -> Indices:
-    edges = np.unique(problem.topology.edge_of_line[lines])
-    return edges[edges >= 0]

@@ -25,6 +25,7 @@ class Exposed(NamedTuple):
     lines: list[int]  # the closed lines and transformers
     unreachable_kw: list[float]  # of each: what no switching could reconnect. It takes no power flow
     restored: Callable[[int], DarkLoad]  # by line. It holds until the next `DarkLoads.at`
+    is_spur: list[bool]  # of each: its dark load is the unreachable one, so only its limits are in question
 
 
 class DarkLoads:
@@ -33,8 +34,8 @@ class DarkLoads:
     def __init__(self, problem: SwitchingProblem) -> None:
         self._problem = problem
 
-    def at(self, ties: Indices) -> Exposed:
-        """With these edges of the problem open."""
+    def at(self, ties: Indices, is_thorough: bool = False) -> Exposed:
+        """With these edges of the problem open. The thorough answers are those of `contingency`."""
         problem = self._problem
         network = problem.topology.network.with_configuration(
             Configuration(problem.topology.open_switches(ties))
@@ -46,4 +47,5 @@ class DarkLoads:
             row = outages.restored(line).row
             return DarkLoad(row["dark_kw"], row["within_limits"], row["proven"])
 
-        return Exposed(outages.lines, [0.0] * len(outages.lines), restored)
+        own, lines = outages._topologies, outages.lines
+        return Exposed(lines, own.unreachable_kw[lines].tolist(), restored, own.is_spur[lines].tolist())

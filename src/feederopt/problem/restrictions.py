@@ -31,6 +31,8 @@ def restricted(network: Network, study: Study) -> Network:
         switches,
         operable=freed & ~locked & available,
         closed=switches.closed & available,
+        # Or a transformer's outage could close it, as a bus coupler.
+        fixed=switches.fixed | ((switches.kind == "bus") & ((locked & ~switches.closed) | ~available)),
         kind=np.where(is_named & (switches.kind == "virtual"), "line", switches.kind),
     )
     network = regulated(replace(network, switches=switches), study)
