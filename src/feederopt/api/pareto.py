@@ -75,6 +75,7 @@ def pareto(
     from feederopt.problem.hazards import warnings_on
     from feederopt.solvers.run import Run
     from feederopt.studies.front import find_front
+    from feederopt.studies.own_cases import notes_on_own_cases
     from feederopt.studies.setup import set_up_objectives
 
     problems = choice_problems("method", method, FRONT_METHODS) + search_problems(seed, time_limit, threads)
@@ -97,6 +98,9 @@ def pareto(
     context["notes"] += unused_seed(seed, is_enumerated) + warnings_on(
         at_peak, open_by_point, "Point {} of the front"
     )
+    if points:
+        ties = front.ties[front.compromise()]
+        context["notes"] += tuple(notes_on_own_cases(start, cases.problem, ties, subject="the compromise"))
     return Front(
         objectives=list(objectives),
         method="exhaustive" if is_enumerated else "anneal",

@@ -11,7 +11,18 @@ from feederopt.model.network import Network
 from feederopt.model.result import Evaluation, Result, Step, Violation, as_row
 from feederopt.model.rows import LimitRow, OperationRow, ReliabilityIndices, StepRow
 
-_NEVER_CHANGING = ("bus", "source", "line", "from_bus", "to_bus", "name", "phases", "phase", "is_neutral")
+_NEVER_CHANGING = (
+    "case",
+    "bus",
+    "source",
+    "line",
+    "from_bus",
+    "to_bus",
+    "name",
+    "phases",
+    "phase",
+    "is_neutral",
+)
 _OF_THE_STATION = ("feeder", "transformer", "substation", "busbar")
 _WHERE = ("name", "line", "line_name", "from_bus", "from_bus_name", "to_bus", "to_bus_name", "at_bus")
 _OPERATION_COLUMNS = tuple(OperationRow.__annotations__)
@@ -36,6 +47,7 @@ def _result(result: Result) -> Tables:
     tables |= _position_table(result._network, {"": result.after, "_before": result.as_given})
     if result.gain_curve:
         tables["gain_curve"] = [_flat(as_row(point)) for point in result.gain_curve]
+    tables |= _load_case_table(result.after, result.as_given)
     return tables | _station_tables(result.after, {"_before": result.as_given})
 
 
@@ -46,6 +58,7 @@ def state_tables(network: Network, state: Evaluation) -> Tables:
         **_position_table(network, {"": state}),
         "violation_results": violations or NoRows(key.name for key in fields(Violation)),
         **_station_tables(state, {}),
+        **_load_case_table(state, None),
     }
 
 
@@ -154,6 +167,14 @@ def _station_tables(state: Evaluation, others: Mapping[str, Evaluation | None]) 
         if rows:
             tables[f"{key}_results"] = rows
     return tables
+
+
+def _load_case_table(state: Evaluation, before: Evaluation | None) -> Tables:
+    rows = [
+        _compared(row, {"_before": before.load_cases[place]} if before else {})
+        for place, row in enumerate(state.load_cases)
+    ]
+    return {"load_case_results": rows} if rows else {}
 
 
 def _compared(row: Row, beside: Mapping[str, Row]) -> dict[str, Any]:

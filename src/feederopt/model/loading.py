@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from feederopt.model.elements import Loads
-from feederopt.model.network import Flags, Floats, Network
+from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.scaling import Scaling
 from feederopt.model.wiring import GROUND
 
@@ -29,6 +29,26 @@ def grown(network: Network, percent: float) -> Network:
         return network
     factors = np.where(is_demand(network.loads), (100 + percent) / (100 + network.growth_percent), 1.0)
     return replace(_with_factors(network, factors, factors), growth_percent=percent)
+
+
+def grown_in_each_row(
+    network: Network, factors: Floats, p_rows: Indices, q_rows: Indices
+) -> tuple[Floats, Indices, Indices]:
+    """What `Profiles.columns_for` gives, for a grown network. A load grows in the rows in which it draws.
+
+    A negative factor turns demand into generation, or the other way. Such loads get factors of their own.
+    """
+    loads, growth = network.loads, 1 + network.growth_percent / 100
+    turns = loads.demand & (factors < 0).any(axis=1)[p_rows]
+    if growth == 1 or not turns.any():
+        return factors, p_rows, q_rows
+    kinds, kind = np.unique(np.c_[p_rows, q_rows, loads.p_kw < 0][turns], axis=0, return_inverse=True)
+    on_p, on_q = factors[kinds[:, 0]], factors[kinds[:, 1]]
+    correction = np.where(on_p < 0, np.where(kinds[:, 2:], growth, 1 / growth), 1.0)
+    p_rows, q_rows = p_rows.copy(), q_rows.copy()
+    p_rows[turns] = len(factors) + kind.ravel()
+    q_rows[turns] = p_rows[turns] + len(kinds)
+    return np.vstack([factors, on_p * correction, on_q * correction]), p_rows, q_rows
 
 
 def scaled(network: Network, scaling: Scaling) -> Network:

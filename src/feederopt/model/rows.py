@@ -4,7 +4,7 @@ from typing import Literal, NotRequired, TypedDict
 
 _OF_A_STATE = (
     *("bus_results", "line_results", "bus_phase_results", "line_phase_results", "position_results"),
-    *("feeder_results", "transformer_results"),
+    *("feeder_results", "transformer_results", "load_case_results"),
 )
 # By command, the tables that it may export. None can be taken for, or replace, a network's own table.
 EXPORTED_TABLES = {
@@ -242,6 +242,7 @@ class LimitRow(TypedDict):
     time: str | None
     name: str | None
     phase: int | None
+    case: str | None
 
 
 class HostingRow(TypedDict):

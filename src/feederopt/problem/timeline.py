@@ -10,7 +10,7 @@ import numpy as np
 from feederopt.criteria.registry import LIMIT_OF_KIND
 from feederopt.model.errors import listing
 from feederopt.model.hazards import hazard_warnings
-from feederopt.model.loading import grown
+from feederopt.model.loading import grown, grown_in_each_row
 from feederopt.model.network import Flags, Floats, Indices, Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.regulation import NO_LOAD
@@ -65,7 +65,7 @@ class Timeline(Cases):
         network = grown(network, study.growth_percent)  # only now, since profiles may hold powers
         self.profiles, self.shares_of_time = profiles, profiles.hours / profiles.hours.sum()
         loads = network.loads
-        self.factors, p_row, q_row = profiles.columns_for(loads)
+        self.factors, p_row, q_row = grown_in_each_row(network, *profiles.columns_for(loads))
         constant = int((((p_row == 0) & (loads.p_kw != 0)) & loads.demand).sum())
         notes = (f"Loads that follow no profile, and stay constant: {constant:,}.",) if constant else ()
         network = _without_profiled_shunts(network, (p_row > 0) | (q_row > 0))

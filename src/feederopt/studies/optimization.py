@@ -23,6 +23,7 @@ from feederopt.studies.advice import notes_on_answer
 from feederopt.studies.compiling import compile_search_ahead
 from feederopt.studies.fewer_operations import fewer_operations
 from feederopt.studies.gain_curve import gain_curve
+from feederopt.studies.own_cases import notes_on_own_cases
 from feederopt.studies.setup import as_given, set_up_search
 
 
@@ -51,7 +52,10 @@ def optimize_network(
 ) -> Result:
     """Ctrl-C ends the search, and the best so far comes back with `stopped_by` set."""
     cases = set_up_search(network, study, profiles)
-    return result_of(search_cases(cases, request, threads, time_limit, progress), with_curve, notes)
+    searched = search_cases(cases, request, threads, time_limit, progress)
+    result = result_of(searched, with_curve, notes)
+    checked = notes_on_own_cases(network, cases.problem, searched.search.run.best.ties, result.configuration)
+    return replace(result, notes=(*result.notes, *checked))
 
 
 def search_cases(

@@ -106,7 +106,7 @@ class _Table:
             column, filled = _column(text), [row for row in self.rows if sheet.text_at(row, place)]
             if column in self.place_of:
                 self._report(header, text, f"two columns hold {column}", "Remove one")
-            elif column in COLUMNS and (filled or column == "case"):
+            elif column in COLUMNS and (filled or column in ("case", *_FACTORS)):
                 self.place_of[column] = place
             elif column is None and filled and not text:
                 fix = "Give its column a header. With decimal commas, put semicolons between the cells"

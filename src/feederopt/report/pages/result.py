@@ -17,6 +17,7 @@ from feederopt.report.wording.analyses import feeder_and_line_tables
 from feederopt.report.wording.decision import before_and_after, compared_states, gain_table
 from feederopt.report.wording.evaluation import open_switch_table, state_headline, state_positions_table
 from feederopt.report.wording.feeders import extreme_places, station_tables
+from feederopt.report.wording.load_cases import load_case_table
 from feederopt.report.wording.phases import phase_table
 from feederopt.report.wording.positions import positions_table
 from feederopt.report.wording.quantities import Rows, quantity_rows
@@ -71,6 +72,7 @@ def _station_content(states: list[Evaluation]) -> dict[str, Any]:
     return {
         "extremes": extreme_places(states),
         "stations": [rows for rows, _ in station_tables(states)],
+        "load_cases": load_case_table(states),
         "shows_change": len(states) > 1,
     }
 

@@ -20,6 +20,7 @@ from feederopt.report.wording.decision import (
     verdict,
 )
 from feederopt.report.wording.feeders import extreme_places, station_tables
+from feederopt.report.wording.load_cases import load_case_table
 from feederopt.report.wording.positions import list_positions, positions_table, shows_positions
 from feederopt.report.wording.quantities import quantity_rows
 from feederopt.report.wording.sequence import sequence_notes, step_actions, step_outcome, step_remarks
@@ -29,6 +30,7 @@ MOST_VIOLATIONS_OF_A_KIND = 5
 MOST_STEPS = 15
 MOST_OPERATIONS = 30
 MOST_FEEDERS = 12
+MOST_LOAD_CASES = 12
 
 
 def evaluation_view(evaluation: Evaluation) -> RenderableType:
@@ -37,6 +39,7 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
         labelled("Network", evaluation.network),
         *_settings(evaluation),
         *([table(("", "Value"), rows)] if rows else []),
+        *_load_cases([evaluation]),
         *_stations([evaluation]),
         labelled("Open", listing(evaluation.open, MOST_OPERATIONS) or "none"),
         *(
@@ -61,6 +64,7 @@ def result_view(result: Result) -> RenderableType:
         Text(headline(result), "bold green" if after.feasible else "bold red"),
         Text(verdict(result)),
         table(*comparison_table(result)),
+        *_load_cases(before_and_after(result)),
         *_stations(before_and_after(result)),
     ]
     if (positions := positions_table(result)).rows:
@@ -83,6 +87,17 @@ def result_view(result: Result) -> RenderableType:
         labelled("Method", effort),
     ]
     return Group(*parts)
+
+
+def _load_cases(states: list[Evaluation]) -> Iterator[RenderableType]:
+    if states[-1].load_cases:
+        headers, rows = load_case_table(states)
+        most = MOST_LOAD_CASES * len(states)
+        yield table(
+            [header.replace(" (", "\n(") for header in headers], rows[:most], left=(0, len(states) - 1)
+        )
+        if hidden := len(rows[most:]) // len(states):
+            yield Text(f"and {hidden:,} more load cases, which --report, --export and --json list")
 
 
 def _stations(states: list[Evaluation]) -> Iterator[RenderableType]:

@@ -9,6 +9,7 @@ from feederopt.model.result import Operation
 from feederopt.model.rows import HostingRow, LimitRow
 from feederopt.report.wording.places import describe_operation
 from feederopt.report.wording.quantities import Rows
+from feederopt.report.wording.states import describe_moment
 
 HEADERS = ["Bus", "Today (kW)", "Best (kW)", "Switching", "Limit at the best"]
 
@@ -91,4 +92,4 @@ def _limit(limit: LimitRow | None) -> str:
         "dark_phase": f"no supply at bus {place}",
         "operations": "too few operations to become radial",
     }.get(limit["kind"], f"the limit on {limit['kind'].upper()}")
-    return text + (f" (at {limit['time']})" if limit["time"] else "")
+    return text + describe_moment(limit["time"], limit["case"])

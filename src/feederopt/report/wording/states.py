@@ -29,6 +29,11 @@ def limits_applied(evaluation: Evaluation) -> str:
         if (value := evaluation.settings[key].value) is not None:
             text = wording.varying if isinstance(value, str) else wording.applied.format(f"{value:g}")
             parts.append(f"{text} ({evaluation.settings[key].set_by})")
+    if evaluation.load_cases:
+        count = len(evaluation.load_cases)
+        parts.append(
+            f"also in {count} load case{'s' * (count > 1)} ({evaluation.settings['load_cases'].set_by})"
+        )
     if after := _after_an_outage(evaluation):
         parts.append(f"after an outage {after}")
     if evaluation.settings["ease_limits"].value and "ease_limits" not in evaluation._idle:
@@ -58,7 +63,11 @@ def _after_an_outage(evaluation: Evaluation) -> str:
 
 
 def describe_violation(violation: Violation) -> str:
-    return _without_time(violation) + (f" (at {violation.time})" if violation.time else "")
+    return _without_time(violation) + describe_moment(violation.time, violation.case)
+
+
+def describe_moment(time: str | None, case: str | None) -> str:
+    return f" (in load case {case})" if case else f" (at {time})" if time else ""
 
 
 def _without_time(violation: Violation) -> str:

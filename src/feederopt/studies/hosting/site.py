@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from feederopt.model.network import Floats
-from feederopt.physics.interface import new_addition
+from feederopt.physics.interface import Addition, new_addition
 from feederopt.physics.jit import Records
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Scorer
@@ -29,9 +29,8 @@ class Site:
     """
 
     def __init__(self, bare: SwitchingProblem, per_kw: complex) -> None:
-        self.bare, self.addition, self.per_kw = bare, new_addition(bare.whole.model), per_kw
-        self._additions = [self.addition]
-        self.problem = replace(bare.whole, model=self.addition.model).with_others(self._with_addition)
+        self.bare, self.per_kw, self._additions = bare, per_kw, list[Addition]()
+        self.problem = self._with_addition(bare.whole).with_others(self._with_addition)
         if bare.split:
             self.problem = split(self.problem, bare.topology.start_ties, always=True)
         self._without, self.live = LiveState(bare), LiveState(self.problem)
@@ -40,9 +39,9 @@ class Site:
         self.state: Flips = frozenset()
         self.node, self.work, self.most_work, self._power_kw = 0, 0, math.inf, 0.0
 
-    def _with_addition(self, load_case: SwitchingProblem) -> SwitchingProblem:
-        self._additions.append(addition := new_addition(load_case.model))
-        return replace(load_case, model=addition.model)
+    def _with_addition(self, problem: SwitchingProblem) -> SwitchingProblem:
+        self._additions.append(addition := new_addition(problem.model))
+        return replace(problem, model=addition.model)
 
     def begin(self, node: int) -> None:
         """At the start, with nothing added."""

@@ -1,9 +1,9 @@
 """From a set-up problem to a row for each bus."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -11,16 +11,14 @@ import numpy as np
 from feederopt.model.network import Flags
 from feederopt.model.result import Violation, as_row, operations_on
 from feederopt.model.rows import HostingRow, LimitRow
-from feederopt.physics.interface import VIOLATION, new_addition
 from feederopt.problem.cases import Cases, Checked
-from feederopt.problem.figures import evaluate_ties
-from feederopt.problem.timeline import Timeline, failed_rows
 from feederopt.solvers.exhaustive.counting import log10_within_reach
 from feederopt.solvers.live_state import Flips
 from feederopt.solvers.plans import ALL_CASES_UP_TO
 from feederopt.solvers.refine import refine
 from feederopt.solvers.relief.exchanges import states_after
-from feederopt.solvers.run import Run
+from feederopt.solvers.run import Run, per_thread
+from feederopt.studies.hosting.each_case import EachCase
 from feederopt.studies.hosting.scope import Scope
 from feederopt.studies.hosting.search import Capacity, LocalSearch, best_of_all, load_kernels
 from feederopt.studies.hosting.site import Site
@@ -28,6 +26,7 @@ from feederopt.studies.hosting.threshold import LEAST_KW, MOST_KW, PRECISION
 
 # Up to this many configurations times nodes, all are tried for each bus: a fifth of a second.
 MOST_ENUMERATED = 4_000_000
+MOST_SCOPES = 16  # that are kept for other buses
 MOST_BORROWED = 200  # states that were found for other buses
 # Each bus gains from the tries of its neighbours. So the buses share this many idle tries that the estimates
 # guide, and each gets a number in this range. It gets as many again once it has seen what the others found.
@@ -39,13 +38,17 @@ Job = TypeVar("Job")
 class Answer(NamedTuple):
     found: Capacity | None  # None if no state is within the limits
     limit: Violation | None = None
-    rows: Checked = ()
+    rows: Checked = ()  # the cases in which it was searched
+    limiting: Checked = ()  # the one of them that has the `limit`
 
 
 class HostingStudy:
     def __init__(self, run: Run, cases: Cases, per_kw: complex, seed: int) -> None:
         self._run, self._cases, self._per_kw, self._seed = run, cases, per_kw, seed
-        self._topology, self._has_all_rows = cases.problem.topology, len(cases) <= ALL_CASES_UP_TO
+        self._topology = cases.problem.topology
+        self._has_all_rows = len(cases) <= ALL_CASES_UP_TO and not cases.load_cases
+        self._each_case = per_thread(lambda: EachCase(cases))
+        self._scope_of = lru_cache(MOST_SCOPES)(lambda checked: Scope(cases, checked, per_kw))
         self.cut_short: set[int] = set()  # the buses whose search ran out of work while it still climbed
         self.start = cases.evaluate(self._topology.start_ties)
         rows = tuple(range(len(cases))) if self._has_all_rows else cases.hardest(self._topology.start_ties, 2)
@@ -53,7 +56,7 @@ class HostingStudy:
         self.is_exact = log10_within_reach(problem) <= math.log10(MOST_ENUMERATED / problem.work_per_state)
 
         def some_state(checked: Checked) -> Flips | None:
-            self._first = Scope(cases, checked, per_kw)
+            self._first = self._scope_of(checked)
             return self._first.some_state(self.is_exact, seed)
 
         # Every search starts from one state that holds in all rows.
@@ -121,7 +124,9 @@ class HostingStudy:
                 self.cut_short.add(bus)
             return found
 
-        return self._in_all_rows(bus, today.rows, state, search, today)
+        # Mostly one load case decides, and only in a single one do estimates guide the search.
+        rows = today.limiting if self._cases.load_cases and today.limiting else today.rows
+        return self._in_all_rows(bus, rows, state, search, today)
 
     def _borrow(self, bus: int, own: Answer, others: list[Flips], tries: int) -> Answer:
         """Try the states of other buses, and the switches that a split site has left alone."""
@@ -158,7 +163,7 @@ class HostingStudy:
         known_kw = known.found.power_kw if known and known.found else -math.inf
 
         def search_in(checked: Checked) -> tuple[Site, Capacity | None]:
-            scope = self._first if checked == self._first.rows else Scope(self._cases, checked, self._per_kw)
+            scope = self._first if checked == self._first.rows else self._scope_of(checked)
             found = search(scope, site := self._site(scope, bus, start))
             is_gain = found.power_kw > known_kw * (1 + PRECISION)
             if (
@@ -174,7 +179,7 @@ class HostingStudy:
         if found is None:
             assert known is not None
             return known
-        return Answer(found, self._limit(site, found, rows), rows)
+        return self._answer(site.node, found, rows)
 
     def _site(self, scope: Scope, bus: int, start: Flips) -> Site:
         node = int(self._topology.node_of_bus[bus])
@@ -188,26 +193,21 @@ class HostingStudy:
         return self._cases.failed_by(np.flatnonzero(~self._closed(state)), 2)
 
     def _failed_with(self, site: Site, found: Capacity | None) -> Checked:
-        if found is None or self._has_all_rows or not isinstance(self._cases, Timeline):
+        if found is None or self._has_all_rows:
             return ()
-        site.load(min(found.power_kw, MOST_KW))
-        with_it = site.addition.solve_rows(self._closed(found.state), self._cases.loads)
-        return self._failed_without_addition(found.state) + failed_rows(with_it, 2)
+        power_kva = min(found.power_kw, MOST_KW) * self._per_kw
+        with_it = self._each_case().failed(site.node, power_kva, self._closed(found.state))
+        return self._failed_without_addition(found.state) + with_it
 
-    def _limit(self, site: Site, found: Capacity, rows: Checked) -> Violation | None:
-        """The one that a little more of the addition would break."""
+    def _answer(self, node: int, found: Capacity, rows: Checked) -> Answer:
+        """With the limit that a little more of the addition would break."""
         if found.power_kw == math.inf:
-            return None
-        too_much_kw, closed = max(found.power_kw, LEAST_KW) * (1 + 5 * PRECISION), self._closed(found.state)
-        site.load(too_much_kw)
-        problem, time = site.problem.whole, None
-        if isinstance(timeline := self._cases, Timeline):
-            loads = timeline.loads._replace(factors=np.ascontiguousarray(timeline.factors[:, rows]))
-            row = rows[int(site.addition.solve_rows(closed, loads)[VIOLATION].argmax())]
-            problem, time = timeline.snapshot(row), timeline.profiles.labels[row]
-            (addition := new_addition(problem.model)).set(site.node, too_much_kw * self._per_kw)
-            problem = replace(problem, model=addition.model)
-        return replace(_worst_of(evaluate_ties(problem, np.flatnonzero(~closed)).violations), time=time)
+            return Answer(found, None, rows)
+        too_much_kva = max(found.power_kw, LEAST_KW) * (1 + 5 * PRECISION) * self._per_kw
+        each_case, closed = self._each_case(), self._closed(found.state)
+        worst = each_case.worst(node, too_much_kva, closed, rows)
+        limit = _worst_of(each_case.broken_in(worst, node, too_much_kva, closed))
+        return Answer(found, limit, rows, (worst,))
 
     def _closed(self, state: Flips) -> Flags:
         closed = self._topology.start_closed.copy()
@@ -256,11 +256,7 @@ def _limit_row(limit: Violation | None) -> LimitRow | None:
     )
 
 
-def _worst_of(violations: tuple[Violation, ...]) -> Violation:
+def _worst_of(violations: Sequence[Violation]) -> Violation:
     """A percent counts as a hundredth of a per unit."""
-    # Near collapse, a power flow can fail at one load and settle at a higher one.
-    worst = max(
-        violations or [Violation("no_convergence")],
-        key=lambda each: (each.excess or 0.0) / (100 if each.unit == "%" else 1),
-    )
+    worst = max(violations, key=lambda each: (each.excess or 0.0) / (100 if each.unit == "%" else 1))
     return replace(worst, value=None, excess=None)
