@@ -45,7 +45,16 @@ COMMANDS = {
     ),
     "contingency": (
         (),
-        lambda d: {"outage_results": d["outages"], "outage_switching": switching("switching", d["outages"])},
+        lambda d: {
+            "outage_results": d["outages"],
+            "outage_switching": switching("switching", d["outages"]),
+            "outage_sequence": [
+                operation
+                | {key: step[key] for key in ("remote", "restored_kw", "dark_kw", "flags", "min_voltage_pu")}
+                for step in switching("sequence", d["outages"])
+                for operation in step["switching"]
+            ],
+        },
     ),
     "pareto": ((), lambda d: {"front_results": d["points"], "compromise_switching": d["switching"]}),
     "schedule": (
@@ -75,6 +84,8 @@ def assert_holds(cells, row):
             assert_holds(cells, {f"{key}_{inner}": each for inner, each in value.items()})
         elif isinstance(value, list) and key not in ("switching", "sequence"):
             assert split_ids(cells[key]) == value
+        elif value is None and key in ("limited_by", "broken_limit", "work"):
+            assert not any(cell for name, cell in cells.items() if name.startswith(f"{key}_"))
         elif not isinstance(value, list):
             assert cells[key] == ("" if value is None else str(value))
 

@@ -29,7 +29,8 @@ from feederopt.model.study import Study
 class Contingency(Drawable, analyses.Contingency):
     """The outcome of `contingency`: a row in `outages` for each line, the worst first.
 
-    `secure` says that after any one outage all load can be supplied within the limits.
+    `secure` says that after any one outage all load can be supplied within the limits. `n1_dark_kw` is the
+    load that stays off, summed over the outages, and `n1_unreachable_kw` the part that no tie reaches.
     """
 
 
@@ -47,26 +48,29 @@ def contingency(
     """For each line's outage, the restoration that brings back the most load with the fewest operations.
 
     `open` names all the open switches, and `toggle` only those that differ from the network's own state.
-    With `profiles`, each outage is shown in the row in which it is worst.
+    With `load_cases` or `profiles`, each outage is shown in the case or the row in which it is worst.
     """
-    from feederopt.operations.contingency import Outages, study_outages
-    from feederopt.problem.emergency import after_outage
-    from feederopt.problem.timeline import Timeline
     from feederopt.solvers.run import Run
-    from feederopt.studies.outages_over_time import OutagesOverTime
+    from feederopt.studies.contingency import study_outages
 
     raise_if_any(search_problems(0, None, threads))
     network = as_network(network)
     study = with_load_cases(as_study(study, None), network, load_cases)
     rows = None if profiles is None else as_profiles(profiles)
     cases = radial_cases("contingency", wanted_state(network, study, open, toggle), True, rows)
-    over_time = OutagesOverTime(cases) if isinstance(cases, Timeline) else None
     run = Run(cases.problem, threads or cores(), math.inf, progress)
     with run.until_stopped():
-        outages, warnings = study_outages(run, over_time or Outages(after_outage(cases.problem)))
+        outages, sums, notes = study_outages(run, cases)
     if run.stopped_by:
         raise KeyboardInterrupt
-    secure = all(row["within_limits"] and not row["dark_kw"] for row in outages)
     context = context_of(cases.problem, study, rows)
-    context["notes"] += (*(over_time.notes if over_time else ()), *warnings)
-    return Contingency(secure=secure, seconds=run.seconds, outages=outages, **context)
+    context["notes"] += notes
+    return Contingency(
+        secure=all(row["within_limits"] and not row["dark_kw"] for row in outages),
+        n1_dark_kw=math.fsum(row["dark_kw"] for row in outages),
+        n1_unreachable_kw=math.fsum(row["unreachable_kw"] for row in outages),
+        seconds=run.seconds,
+        load_cases=sums,
+        outages=outages,
+        **context,
+    )

@@ -5,7 +5,7 @@ from feederopt.cli.output_flags import OutputFlags, takes_outputs
 from feederopt.cli.reading_flags import ReadingFlags, takes_reading
 from feederopt.cli.state_flags import StateFlags, takes_state
 from feederopt.cli.study_flags import StudyFlags, takes_study
-from feederopt.report.terminal.analyses import summary_view
+from feederopt.report.terminal.contingency import contingency_view
 
 
 @takes_reading
@@ -31,4 +31,4 @@ def contingency(
             threads=threads,
             progress=job.progress,
         )
-    outputs.deliver(found, summary_view, job.network)
+    outputs.deliver(found, contingency_view, job.network)

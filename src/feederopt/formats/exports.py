@@ -9,7 +9,15 @@ from feederopt.formats.results import NoRows, Rows
 from feederopt.model.analyses import Contingency, Front, Hosting, Reliability, Schedule
 from feederopt.model.network import Network
 from feederopt.model.result import Evaluation, Result, Step, Violation, as_row
-from feederopt.model.rows import LimitRow, OperationRow, ReliabilityIndices, StepRow
+from feederopt.model.rows import (
+    LimitRow,
+    OperationRow,
+    OutageLimit,
+    OutageRow,
+    ReliabilityIndices,
+    StepRow,
+    Window,
+)
 
 _NEVER_CHANGING = (
     "case",
@@ -45,6 +53,8 @@ def _result(result: Result) -> Tables:
         for number, step in enumerate(result.sequence, start=1)
     ]
     tables |= _position_table(result._network, {"": result.after, "_before": result.as_given})
+    if result.work:
+        tables["work_windows"] = list(map(_flat, result.work["windows"])) or NoRows(Window.__annotations__)
     if result.gain_curve:
         tables["gain_curve"] = [_flat(as_row(point)) for point in result.gain_curve]
     tables |= _load_case_table(result.after, result.as_given)
@@ -74,10 +84,33 @@ def _reliability(found: Reliability) -> Tables:
 
 @tables_of.register
 def _contingency(found: Contingency) -> Tables:
-    return {
-        "outage_results": [_led_by("line", row) for row in found.outages],
-        "outage_switching": _switching("outage", [(row["line"], row["switching"]) for row in found.outages]),
+    outages = found.outages
+    steps = [
+        {"outage": row["line"], "step": number, **operation, **_flat(step, "close", "open", "open_first")}
+        for row in outages
+        for number, step in enumerate(row["sequence"], start=1)
+        for operation in step["switching"]
+    ]
+    tables: Tables = {
+        "outage_results": list(map(_outage, outages)),
+        "outage_switching": _switching("outage", [(row["line"], row["switching"]) for row in outages]),
+        "outage_sequence": steps or NoRows(["outage", "step", *_OPERATION_COLUMNS]),
     }
+    if found.load_cases:
+        tables["outage_cases"] = list(map(_flat, found.load_cases))
+    if works := [(row["line"], row["work"]) for row in outages if row["work"]]:
+        windows = [{"outage": line, **window} for line, work in works for window in work["windows"]]
+        tables["work_windows"] = windows or NoRows(["outage", *Window.__annotations__])
+    return tables
+
+
+def _outage(row: OutageRow) -> Row:
+    """Each key of its limits and of its hours for work is a column."""
+    cells = {"line": row["line"], "name": row["name"], **_flat(row, "limited_by", "broken_limit", "work")}
+    for key, limit in (("limited_by", row["limited_by"]), ("broken_limit", row["broken_limit"])):
+        cells |= {f"{key}_{name}": limit and limit.get(name) for name in OutageLimit.__annotations__}
+    work = _flat(row["work"], "windows") if row["work"] else {}
+    return cells | {f"work_{name}": value for name, value in work.items()}
 
 
 @tables_of.register
@@ -220,15 +253,15 @@ def _led_by(key: str, row: Row) -> Row:
     return {key: row[key], "name": row["name"], **_flat(row)}
 
 
-def _flat(row: Row) -> dict[str, Any]:
+def _flat(row: Row, *left_out: str) -> dict[str, Any]:
     """Without the lists that have a table of their own. A list of ids is written as `--open` takes it."""
 
     def cell(value: Any) -> Any:
         if isinstance(value, dict):
             return ", ".join(f"{key}={position:g}" for key, position in value.items())
-        return ", ".join(map(_quoted, value)) if isinstance(value, list) else value
+        return ", ".join(map(_quoted, map(str, value))) if isinstance(value, list) else value
 
-    return {key: cell(value) for key, value in row.items() if key not in ("switching", "sequence")}
+    return {key: cell(value) for key, value in row.items() if key not in ("switching", "sequence", *left_out)}
 
 
 def _quoted(key: str) -> str:

@@ -9,6 +9,7 @@ from feederopt.model.notes import notes_and_warnings, warnings_among
 from feederopt.model.result import SCHEMA, Setting, Status
 from feederopt.model.rows import (
     BusOutages,
+    CaseOutages,
     FeederIndices,
     FixedTotals,
     FrontPoint,
@@ -74,7 +75,10 @@ class Contingency(Analysis):
 
     command = "contingency"
     secure: bool
+    n1_dark_kw: float  # these two are summed over the `outages`
+    n1_unreachable_kw: float
     seconds: float
+    load_cases: list[CaseOutages] = field(repr=False)
     outages: list[OutageRow] = field(repr=False)
 
 

@@ -21,10 +21,12 @@ from feederopt.model.rows import (
     OperationRow,
     StepRow,
     TransformerRow,
+    WorkWindows,
 )
 from feederopt.version import __version__
 
 SCHEMA = 1
+LOOP_BREAKS_A_LIMIT = {"overload", "loop_voltage", "loop_not_solved"}  # the flags of a step that say so
 BATCH_SUMMARY = "summary.csv"
 
 Status = Literal["optimal", "feasible", "infeasible", "not_found"]
@@ -172,7 +174,7 @@ class Step:
     @property
     def loop_within_limits(self) -> bool:
         """Whether the limits hold while this step's loop is closed. True for a step that closes none."""
-        return not {"overload", "loop_voltage", "loop_not_solved"} & set(self.flags)
+        return not LOOP_BREAKS_A_LIMIT & set(self.flags)
 
     @property
     def operations(self) -> list[Operation]:
@@ -328,6 +330,7 @@ class Result:
     notes: tuple[str, ...]
     switching_alone: Evaluation | None = None  # with `adjust`: the best found with no tap or capacitor moved
     fewer_operations: GainPoint | None = None  # far fewer of them, which give nearly all of the gain
+    work: WorkWindows | None = None  # with an outage and profiles: when those lines can be out
     _has_left_out: bool = field(repr=False, compare=False)  # open points that the search could not move
     _network: Network = field(repr=False, compare=False)
 

@@ -47,5 +47,5 @@ class DarkLoads:
             row = outages.restored(line).row
             return DarkLoad(row["dark_kw"], row["within_limits"], row["proven"])
 
-        own, lines = outages._topologies, outages.lines
+        own, lines = outages.topologies, outages.lines
         return Exposed(lines, own.unreachable_kw[lines].tolist(), restored, own.is_spur[lines].tolist())

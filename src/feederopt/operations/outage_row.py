@@ -1,21 +1,26 @@
-"""A restoration in the network's own names: the row that a planner reads."""
+"""A restoration in the network's own names."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from feederopt.model.hazards import Hazard
 from feederopt.model.network import Flags
-from feederopt.model.result import operations_on
-from feederopt.model.rows import OutageRow
+from feederopt.model.rows import RestoredRow
 from feederopt.operations.restoration import Restored
 from feederopt.problem.problem import SwitchingProblem
 
 
 class Outage(NamedTuple):
-    row: OutageRow
-    hazards: list[Hazard]
+    line: int
+    row: RestoredRow
     lines_out: Flags  # the line, and all that goes off with it
+    problem: SwitchingProblem  # that on which it was restored
+    found: Restored
+
+
+def severity(row: RestoredRow) -> tuple[float, bool, int, float]:
+    """Sorts the worst first."""
+    return -row["dark_kw"], row["within_limits"], -row["operations"], -row["interrupted_kw"]
 
 
 def outage_of(problem: SwitchingProblem, found: Restored, line: int, lines_out: Flags) -> Outage:
@@ -26,7 +31,7 @@ def outage_of(problem: SwitchingProblem, found: Restored, line: int, lines_out: 
         for buses in (topology.bus_of_node[found.interrupted], topology.bus_of_node[found.dark])
     )
     close, open = topology.switches_of(*found.closing), topology.switches_of(*found.opening)
-    row: OutageRow = {
+    row: RestoredRow = {
         "line": network.lines.id[line],
         "name": network.lines.name[line] or None,
         "interrupted_kw": float(network.demand_kw[interrupted].sum()),
@@ -37,13 +42,9 @@ def outage_of(problem: SwitchingProblem, found: Restored, line: int, lines_out: 
         "operations": len(close) + len(open),
         "close": list(close),
         "open": list(open),
-        "switching": [
-            each.row()
-            for each in (*operations_on(network, "open", open), *operations_on(network, "close", close))
-        ],
         "within_limits": found.within_limits and not problem.criteria.unavoidable_violation,
         "proven": found.proven,
         **found.figures,
         "time": None,
     }
-    return Outage(row, found.hazards, lines_out)
+    return Outage(line, row, lines_out, problem, found)

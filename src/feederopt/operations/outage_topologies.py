@@ -67,10 +67,10 @@ class OutageTopologies:
         gone = protected if protected.any() else out & _on_fixed_loops(problem.topology)
         if gone.any() or line in self._couplers:
             freed = self._couplers.get(line, np.zeros(0, bool))
-            if not protected.any() and len(_edges_of(problem.topology, gone)) > 1:
+            if not protected.any() and len(edges_of(problem.topology, gone)) > 1:
                 gone = self._without_cutting_off(gone)
             problem = self._variant(*(tuple(np.flatnonzero(each).tolist()) for each in (gone, freed)))
-        return Isolated(problem, _edges_of(problem.topology, out & ~gone), out | protected)
+        return Isolated(problem, edges_of(problem.topology, out & ~gone), out | protected)
 
     def _lines_out(self, line: int) -> tuple[Flags, Flags]:
         """Those that fail with it, and the transformers whose network protectors then open."""
@@ -121,7 +121,7 @@ def _on_fixed_loops(topology: Topology) -> Flags:
     return np.asarray((topology.edge_of_line >= 0) & topology.redundant[topology.edge_of_line])
 
 
-def _edges_of(topology: Topology, lines: Flags) -> Indices:
+def edges_of(topology: Topology, lines: Flags) -> Indices:
     edges = np.unique(topology.edge_of_line[lines])
     return edges[edges >= 0]
 

@@ -76,11 +76,11 @@ def route_to(problem: SwitchingProblem, ties: Indices) -> Route:
             topology.switches_of(*np.flatnonzero(edges))
             for edges in (radial & ~topology.given_closed, topology.given_closed & ~radial)
         )
-        flags = ("not_radial_before", *_duty_flags(problem, radial != topology.given_closed))
+        flags = ("not_radial_before", *duty_flags(problem, radial != topology.given_closed))
         steps.append(Step(close=close, open=open, open_first=True, flags=flags, **_figures(problem, flows)))
     for stop in route:
-        moment = _closing_moment(problem, flows, stop.closed)
-        moment["flags"] += _duty_flags(problem, np.array([stop.closed, stop.opened]))
+        moment = closing_moment(problem, flows, stop.closed)
+        moment["flags"] += duty_flags(problem, np.array([stop.closed, stop.opened]))
         flows.state.switch((stop.closed, stop.opened))
         close, open = topology.switches_of(stop.closed), topology.switches_of(stop.opened)
         steps.append(Step(close=close, open=open, **moment, **_figures(problem, flows)))
@@ -89,15 +89,20 @@ def route_to(problem: SwitchingProblem, ties: Indices) -> Route:
 
 def sequence_warnings(steps_by_label: Mapping[str, Sequence[Step]], where: str) -> Iterator[Doubt]:
     """On the steps that must not be made as they stand. `where` has {} in the place of their labels."""
-    for flags, text in _WARNINGS:
-        labels = [
-            key for key, steps in steps_by_label.items() if any(flags & set(step.flags) for step in steps)
-        ]
-        if labels:
+    flags = {key: {flag for step in steps for flag in step.flags} for key, steps in steps_by_label.items()}
+    return flag_warnings(flags, where)
+
+
+def flag_warnings(
+    flags_by_label: Mapping[str, set[str]], where: str, more: Sequence[tuple[set[str], str]] = ()
+) -> Iterator[Doubt]:
+    """`more` are further flags, with their warnings."""
+    for flags, text in (*_WARNINGS, *more):
+        if labels := [key for key, raised in flags_by_label.items() if flags & raised]:
             yield Doubt(text.format(where.format(listing(labels))))
 
 
-def _duty_flags(problem: SwitchingProblem, edges: Indices | Flags) -> tuple[str, ...]:
+def duty_flags(problem: SwitchingProblem, edges: Indices | Flags) -> tuple[str, ...]:
     return ("disconnector_on_load",) * bool(problem.topology.by_disconnector[edges].any())
 
 
@@ -112,7 +117,7 @@ def _figures(problem: SwitchingProblem, flows: Flows) -> dict[str, Any]:
     }
 
 
-def _closing_moment(problem: SwitchingProblem, flows: Flows, tie: int) -> dict[str, Any]:
+def closing_moment(problem: SwitchingProblem, flows: Flows, tie: int) -> dict[str, Any]:
     topology, arc = problem.topology, problem.model.arc
     head, tail = topology.ends[tie, ::-1].tolist()
     sides = flows.state.tree.path(head, tail)

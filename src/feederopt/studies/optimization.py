@@ -24,6 +24,7 @@ from feederopt.studies.compiling import compile_search_ahead
 from feederopt.studies.fewer_operations import fewer_operations
 from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.own_cases import notes_on_own_cases
+from feederopt.studies.planned_outage import hours_for_work
 from feederopt.studies.setup import as_given, set_up_search
 
 
@@ -106,6 +107,7 @@ def result_of(searched: Searched, with_curve: bool, notes: tuple[str, ...]) -> R
         switching_alone=search.switching_alone and cases.undecided().evaluate(search.switching_alone.ties),
         gain_curve=curve,
         fewer_operations=fewer_operations(cases, run.best, route, start, after, curve or ()),
+        work=hours_for_work(run, cases),
         notes=(*after.notes, *notes, *verdict.notes, *advice, *route.warnings),
         _has_left_out=bool(settings.left_out),
         _network=topology.network,

@@ -48,7 +48,12 @@ def _reliability(found: Reliability) -> Figure:
 def _contingency(found: Contingency) -> Figure:
     outages = found.outages[:MOST_BARS]
     series = [
-        Series("Stays off", style.VERMILION, [row["dark_kw"] for row in outages]),
+        Series(
+            "Stays off, though a tie is there",
+            style.VERMILION,
+            [row["dark_kw"] - row["unreachable_kw"] for row in outages],
+        ),
+        Series("Stays off, on a spur", style.GREY, [row["unreachable_kw"] for row in outages]),
         Series("Restored", style.SKY, [row["restored_kw"] for row in outages]),
     ]
     return _bars(outages, series, "Load that the outage cuts off (kW)")

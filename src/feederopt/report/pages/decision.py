@@ -6,6 +6,7 @@ from feederopt.model.result import Evaluation, Result
 from feederopt.report.pages.render import render
 from feederopt.report.wording.decision import actions, comparison_table, headline, verdict
 from feederopt.report.wording.states import describe_violation
+from feederopt.report.wording.work import planned_work
 
 MOST_VIOLATIONS = 8
 MOST_ACTIONS = 8
@@ -21,6 +22,7 @@ def decision_content(result: Result) -> dict[str, Any]:
         "headline": headline(result),
         "verdict": verdict(result),
         "actions": actions(result),
+        "work": planned_work(result),
         "most_actions": MOST_ACTIONS,
         "comparison": comparison_table(result),
         **violations_content(result.after),

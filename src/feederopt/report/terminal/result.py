@@ -4,14 +4,12 @@ from collections import Counter
 from collections.abc import Iterator
 
 from rich.console import Group, RenderableType
-from rich.padding import Padding
-from rich.table import Table
 from rich.text import Text
 
 from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, Result
-from feederopt.report.terminal.text import labelled, plain, table
+from feederopt.report.terminal.text import labelled, numbered_steps, plain, table
 from feederopt.report.wording.decision import (
     before_and_after,
     comparison_table,
@@ -25,6 +23,7 @@ from feederopt.report.wording.positions import list_positions, positions_table, 
 from feederopt.report.wording.quantities import quantity_rows
 from feederopt.report.wording.sequence import sequence_notes, step_actions, step_outcome, step_remarks
 from feederopt.report.wording.states import describe_violation, limits_applied, objective_applied
+from feederopt.report.wording.work import planned_work
 
 MOST_VIOLATIONS_OF_A_KIND = 5
 MOST_STEPS = 15
@@ -77,6 +76,7 @@ def result_view(result: Result) -> RenderableType:
         parts += _violations("Outside the limits" + " afterwards" * bool(result.sequence), after)
     if result.sequence:
         parts += _sequence(result)
+    parts += map(plain, planned_work(result))
     if result.gain_curve and result.operations:
         parts.append(table(*gain_table(result), left=(3, 4)))
     parts += [
@@ -117,20 +117,13 @@ def _stations(states: list[Evaluation]) -> Iterator[RenderableType]:
 
 def _sequence(result: Result) -> Iterator[RenderableType]:
     yield Text("Switch in this order:" if result.after.feasible else "The way to that state:", "bold")
-    steps = Table.grid(padding=(0, 1))
-    steps.add_column(justify="right")
-    steps.add_column(overflow="fold")
-    for number, step in enumerate(result.sequence[:MOST_STEPS], start=1):
+    steps = []
+    for step in result.sequence[:MOST_STEPS]:
         actions = step_actions(step)
-        lines = [plain(text) for text in actions[:MOST_OPERATIONS]]
-        if hidden := len(actions[MOST_OPERATIONS:]):
-            lines.append(Text(f"and {hidden:,} more"))
-        remarks = [
-            Text(step_outcome(step), "dim"),
-            Text(step_remarks(step), "yellow"),
-        ]
-        steps.add_row(f"{number}.", Group(*lines, *(Padding.indent(text, 2) for text in remarks if text)))
-    yield steps
+        hidden = len(actions[MOST_OPERATIONS:])
+        shown = actions[:MOST_OPERATIONS] + [f"and {hidden:,} more"] * bool(hidden)
+        steps.append((shown, step_outcome(step), step_remarks(step)))
+    yield numbered_steps(steps)
     if hidden := len(result.sequence[MOST_STEPS:]):
         yield Text(f"and {hidden:,} more steps, which --report, --export and --json list")
     yield from map(Text, sequence_notes(result))

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from rich import box
-from rich.console import Console, ConsoleOptions, RenderableType, RenderResult
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
@@ -39,3 +40,14 @@ def table(headers: Sequence[str], rows: Iterable[Sequence[str]], left: Iterable[
     for row in rows:
         built.add_row(*map(plain, row))
     return built
+
+
+def numbered_steps(steps: Iterable[tuple[Sequence[str], str, str]]) -> Table:
+    """Each has its actions, what they lead to, and remarks."""
+    grid = Table.grid(padding=(0, 1))
+    grid.add_column(justify="right")
+    grid.add_column(overflow="fold")
+    for number, (actions, outcome, remarks) in enumerate(steps, start=1):
+        below = (Padding.indent(text, 2) for text in (Text(outcome, "dim"), Text(remarks, "yellow")) if text)
+        grid.add_row(f"{number}.", Group(*map(plain, actions), *below))
+    return grid

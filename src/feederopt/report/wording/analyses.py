@@ -9,6 +9,7 @@ from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Operation
 from feederopt.model.rows import OperationRow, PeriodRow, value_of
+from feederopt.report.wording.contingency import contingency_sentences, contingency_tables
 from feederopt.report.wording.hosting import hosting_sentences, hosting_table
 from feederopt.report.wording.places import describe_operation
 from feederopt.report.wording.quantities import OBJECTIVE_QUANTITIES, QUANTITIES, Quantity, Rows
@@ -77,36 +78,7 @@ def feeder_and_line_tables(found: Reliability) -> dict[str, Rows]:
 
 @summary_of.register
 def _contingency(found: Contingency) -> Summary:
-    outages = found.outages
-    if found.secure:
-        verdict = (
-            f"N-1 secure: after each of {len(outages):,} outages all load can be supplied within the limits."
-        )
-    else:
-        dark, outside = (
-            sum(bool(row["dark_kw"]) for row in outages),
-            sum(not row["within_limits"] for row in outages),
-        )
-        verdict = f"Not N-1 secure: of {len(outages):,} outages, {dark:,} leave{'s' * (dark == 1)} load off"
-        verdict += f" and {outside:,} leave{'s' * (outside == 1)} a limit broken."
-    unproven = sum(not row["proven"] for row in outages)
-    sentences = [
-        verdict,
-        *[f"{unproven:,} restorations are the best found, and not proven."] * bool(unproven),
-        PLANNING_AID.replace("This sequence", "This"),
-    ]
-    rows = [
-        [
-            *(label(row["line"], row["name"]), _number(row["interrupted_kw"]), _number(row["dark_kw"])),
-            *(_switching(row["switching"]), _limits(row["within_limits"]), listing(row["dark_buses"], 6)),
-        ]
-        for row in outages
-    ]
-    headers = ["Line", "Cut off (kW)", "Stays off (kW)", "Restoration", "Limits", "Buses off"]
-    if any(row["time"] for row in outages):
-        headers.insert(1, "Worst at")
-        rows = [[cells[0], row["time"] or "", *cells[1:]] for cells, row in zip(rows, outages, strict=True)]
-    return Summary("Outages", found.secure, sentences, {"Outages, worst first": Rows(headers, rows)})
+    return Summary("Outages", found.secure, contingency_sentences(found), contingency_tables(found))
 
 
 @summary_of.register

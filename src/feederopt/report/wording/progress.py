@@ -11,6 +11,7 @@ _STAGES = {
     "outages": "Restoring each outage",
     "outages of plans": "Trying plans after each outage",
     "today": "Loading each bus",
+    "outages_without_cap": "Trying more operations",
     "hosting": "Switching for each bus",
     "retrying": "Trying again from the best of each bus",
     "comparing": "Comparing the buses' answers",

@@ -7,7 +7,7 @@ from feederopt.report.wording.positions import describe_adjustment
 from feederopt.report.wording.quantities import QUANTITIES, Rows
 
 PLANNING_AID = "This sequence is a planning aid. It checks no fault levels, and no protection on the way."
-_FLAGS = {
+FLAGS = {
     "not_radial_before": "makes the network radial",
     "phase_shift": "joins different phase shifts: open first, which interrupts supply",
     "parallels_sources": "parallels two sources",
@@ -16,6 +16,7 @@ _FLAGS = {
     "loop_voltage": "a voltage outside its band while the loop is closed",
     "disconnector_on_load": "a disconnector must make or break load",
     "loop_not_solved": "the closed loop has no power flow",
+    "breaks_limit": "breaks a limit on the way",
     "off_load": "an off-load tap changer: its transformer must be dead",
 }
 
@@ -36,7 +37,7 @@ def step_outcome(step: Step) -> str:
 
 
 def step_remarks(step: Step) -> str:
-    remarks = [_FLAGS[flag] for flag in step.flags] + ["then outside the limits"] * (not step.within_limits)
+    remarks = [FLAGS[flag] for flag in step.flags] + ["then outside the limits"] * (not step.within_limits)
     return "; ".join(remarks)
 
 

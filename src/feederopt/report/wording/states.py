@@ -1,6 +1,7 @@
 """The settings that applied to a state, and the limits that it breaks."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Collection, Mapping
 
 from feederopt.criteria.limit import Wording
 from feederopt.criteria.registry import LIMIT_OF_KIND, LIMITS
@@ -10,11 +11,19 @@ from feederopt.model.result import Evaluation, Setting, Violation, WorseThanToda
 from feederopt.report.wording.quantities import Quantity, Rows
 from feederopt.report.wording.security import describe_insecurity
 
+_CAP = Wording("", "up to {} operations", "")
+# By the key of each emergency limit: that of the normal one.
+_NORMAL_KEYS = {
+    "emergency_v_min_pu": "v_min_pu",
+    "emergency_v_max_pu": "v_max_pu",
+    "emergency_loading_percent": "max_loading_percent",
+}
 _AFTER_AN_OUTAGE = {
-    "emergency_v_min_pu": (LIMITS["v_min_pu"].wording.applied, "lowest voltage"),
-    "emergency_v_max_pu": (LIMITS["v_max_pu"].wording.applied, "highest voltage"),
-    "emergency_loading_percent": (LIMITS["max_loading_percent"].wording.applied, "highest loading"),
-    "restoration_operations": ("up to {} operations", ""),
+    **{
+        key: (wording := LIMITS[normal].wording)._replace(varying=f"{wording.varying} in an emergency")
+        for key, normal in _NORMAL_KEYS.items()
+    },
+    "restoration_operations": _CAP,
 }
 
 
@@ -23,19 +32,15 @@ def objective_applied(evaluation: Evaluation) -> str:
 
 
 def limits_applied(evaluation: Evaluation) -> str:
-    parts = []
-    wordings = {key: limit.wording for key, limit in LIMITS.items() if key not in evaluation._idle}
-    for key, wording in (wordings | {"max_operations": Wording("", "up to {} operations", "")}).items():
-        if (value := evaluation.settings[key].value) is not None:
-            text = wording.varying if isinstance(value, str) else wording.applied.format(f"{value:g}")
-            parts.append(f"{text} ({evaluation.settings[key].set_by})")
+    wordings = {key: limit.wording for key, limit in LIMITS.items()} | {"max_operations": _CAP}
+    parts = _applied(wordings, evaluation.settings, {*evaluation._idle} - {"max_operations"})
     if evaluation.load_cases:
         count = len(evaluation.load_cases)
         parts.append(
             f"also in {count} load case{'s' * (count > 1)} ({evaluation.settings['load_cases'].set_by})"
         )
-    if after := _after_an_outage(evaluation):
-        parts.append(f"after an outage {after}")
+    if after := _applied(_AFTER_AN_OUTAGE, evaluation.settings, evaluation._idle):
+        parts.append(f"after an outage {' and '.join(after)}")
     if evaluation.settings["ease_limits"].value and "ease_limits" not in evaluation._idle:
         parts.append("eased where the start breaks them")
     if (secure := evaluation.settings["secure"]).value and "secure" not in evaluation._idle:
@@ -53,13 +58,22 @@ def limits_applied(evaluation: Evaluation) -> str:
     return ", ".join(parts)
 
 
-def _after_an_outage(evaluation: Evaluation) -> str:
+def limits_after_outage(settings: Mapping[str, Setting], idle: Mapping[str, str]) -> str:
+    replaced = {normal for key, normal in _NORMAL_KEYS.items() if key not in idle}
+    wordings = {key: limit.wording for key, limit in LIMITS.items() if key not in replaced}
+    eased = ["eased where the start breaks them"] * ("ease_limits" not in idle)
+    return ", ".join(_applied(wordings | _AFTER_AN_OUTAGE, settings, idle) + eased)
+
+
+def _applied(
+    wordings: Mapping[str, Wording], settings: Mapping[str, Setting], idle: Collection[str]
+) -> list[str]:
     parts = []
-    for key, (with_value, noun) in _AFTER_AN_OUTAGE.items():
-        if (value := evaluation.settings[key].value) is not None and key not in evaluation._idle:
-            text = f"own {noun}" if isinstance(value, str) else with_value.format(f"{value:g}")
-            parts.append(f"{text} ({evaluation.settings[key].set_by})")
-    return " and ".join(parts)
+    for key, wording in wordings.items():
+        if key not in idle and (value := settings[key].value) not in (None, math.inf):
+            text = wording.varying if isinstance(value, str) else wording.applied.format(f"{value:g}")
+            parts.append(f"{text} ({settings[key].set_by})")
+    return parts
 
 
 def describe_violation(violation: Violation) -> str:
