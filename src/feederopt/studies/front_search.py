@@ -1,6 +1,6 @@
 """Find the configurations that no other beats on all objectives."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -63,9 +63,7 @@ class FrontSearch:
         explored: set[bytes] = set()
         work = 0
         while work < MOST_WORK:
-            fresh = (
-                ties for ties in self.ties[self._loneliest_first()] if np.sort(ties).tobytes() not in explored
-            )
+            fresh = (ties for ties in self._worth_exploring() if np.sort(ties).tobytes() not in explored)
             points = list(islice(fresh, POINTS_PER_ROUND))
             if not points or not len(run.best.ties):
                 return
@@ -76,6 +74,9 @@ class FrontSearch:
                 run.evaluations += len(batch)
                 work += len(batch) * run.problem.work_per_state + 1
                 run.report_share("front", None)
+
+    def _worth_exploring(self) -> Iterable[Indices]:
+        return self.ties[self._loneliest_first()]
 
     def _near_end(self, problem: SwitchingProblem, seed: int) -> Indices:
         """Rows of ties that are good by this problem's objective."""

@@ -1,9 +1,9 @@
 """A front under a verifier. A configuration is examined only if it could still be a point of the front."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from feederopt.studies.front_search import FrontSearch
 AT_A_TIME = 8
 SAMPLE = 32  # of the exchanges from one point, where there is not the time for all
 SHARE_FOR_THE_ENDS = 0.5
+MOST_DETOURS = 200
 
 
 class VerifiedFront(FrontSearch):
@@ -30,6 +31,7 @@ class VerifiedFront(FrontSearch):
         self._is_verified = np.array([each.settings.objective == verifier.objective for each in by_objective])
         self._is_thorough = True
         self._each: Mapper = map  # the run's threads serve only while it lasts
+        self._met_first: dict[bytes, Indices] = {}
         super().__init__(run, by_objective)
 
     def enumerate(self, count: float) -> None:
@@ -49,6 +51,10 @@ class VerifiedFront(FrontSearch):
             self._is_thorough, self._each, self._work_left = True, map, math.inf
             self.judge_again(self._scorer().terms(self.ties))
 
+    def _worth_exploring(self) -> Iterable[Indices]:
+        """Dark load comes in steps, so a point may have no neighbour on the front. Detours reach it."""
+        return chain(super()._worth_exploring(), self._met_first.values())
+
     def _near_end(self, problem: SwitchingProblem, seed: int) -> Indices:
         run, tempting = self._run.beside(problem), Plan(WORST, super()._near_end(problem, seed)[0])
         start, run.best = run.best, run.best._replace(score=WORST)
@@ -60,6 +66,8 @@ class VerifiedFront(FrontSearch):
 
     def _take(self, rows: Floats, ties: Indices) -> None:
         order = np.lexsort(rows.T[::-1])
+        for own in ties[order[: MOST_DETOURS - len(self._met_first)]]:
+            self._met_first[np.sort(own).tobytes()] = own
         hopes = np.where(np.r_[self._is_verified, False], self._verifier.least_value, rows)
         hopeful = [row for row in order.tolist() if self._room(hopes[row]) is not None]
         if not self._is_thorough and len(hopeful) * self._verifier.work_per_plan > MOST_WORK / SAMPLE:
