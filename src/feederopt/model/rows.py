@@ -91,6 +91,7 @@ class LoadCaseRow(TypedDict):
     max_loading_percent: float | None
     within_limits: bool
     n1_dark_kw: NotRequired[float | None]
+    n1_outside_limits: NotRequired[int]
 
 
 class FeederRow(TypedDict):

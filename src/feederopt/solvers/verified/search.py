@@ -11,7 +11,7 @@ from feederopt.problem.cases import Cases
 from feederopt.problem.criteria import WORST, beats
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Plan
-from feederopt.problem.verifying import Question, Verifier
+from feederopt.problem.verifying import Amounts, Question, Verifier
 from feederopt.solvers.bounds import is_settled
 from feederopt.solvers.choice import AUTO_SECONDS_WITHIN_A_LIMIT, Request, Verdict, exhaustive_seconds
 from feederopt.solvers.plans import PlanSearch
@@ -47,18 +47,19 @@ class VerifiedSearch(PlanSearch):
         relaxed = PlanSearch(inner, self.cases, request.for_switches if self._gives_value else request)
         verdict = relaxed.search()
         run.count_in(inner)
-        self._checked = relaxed._checked
-        if self._gives_value:
-            run.raise_bound(self._verifier.least_value)
-        if not self._gives_value or inner.lower_bound == math.inf:
-            run.raise_bound(inner.lower_bound)
+        # A second round would be dear, so all load cases are held from the first.
+        self._checked = tuple(sorted({*relaxed._checked, *self.cases.of_load_cases}))
+        is_bound = not self._gives_value or inner.lower_bound == math.inf
+        run.raise_bound(inner.lower_bound if is_bound else self._verifier.least_value)
         if run.stopped_by == "interrupt":
             return verdict
-        run.offer(self._verified(inner.best))
-        known = [inner.best, *filter(None, [relaxed.switching_alone]), self.start]
-        if inner.feasible and not (is_settled(run) and not self._gives_value):
-            method = self._refined(lambda own: self._search_in(own, known))[1]
-            verdict = verdict._replace(method=method)
+        if not inner.feasible:
+            run.offer(self._verified(inner.best))
+        elif passed := self._if_it_passes(inner.best):
+            run.offer(passed)
+        else:
+            known = [inner.best, *filter(None, [relaxed.switching_alone]), self.start]
+            verdict = verdict._replace(method=self._refined(lambda own: self._search_in(own, known))[1])
         return verdict._replace(notes=self._notes(verdict))
 
     def best_within(
@@ -69,8 +70,8 @@ class VerifiedSearch(PlanSearch):
         rescored = [run.scorer.plan(plan.ties, plan.choice) for plan in known]
         tempting, is_proven = cheaply.best_within(problem, rescored, work, with_bound)
         self.run.stopped_by = self.run.stopped_by or cheaply.run.stopped_by
-        if is_proven and not self._gives_value and not (found := self._verified(tempting)).score.violation:
-            return found, True
+        if passed := self._if_it_passes(tempting):
+            return passed, is_proven
         self._descend(run, [tempting, self.start, *known[-2:]], WORK_FOR_A_POINT, enumerates=False)
         self.run.stopped_by = self.run.stopped_by or run.stopped_by
         return run.best, False
@@ -78,6 +79,13 @@ class VerifiedSearch(PlanSearch):
     @property
     def _gives_value(self) -> bool:
         return self._verifier.objective is not None
+
+    def _if_it_passes(self, tempting: Plan) -> Plan | None:
+        """With its whole score, if it is the answer. A quick look comes first, and ends at the first flaw."""
+        question = Question(tempting.ties, tempting.choice, Amounts(0.0, math.inf))
+        if self._gives_value or self._verifier.examine([question], False, map)[0].found.excess:
+            return None
+        return None if (whole := self._verified(tempting)).score.violation else whole
 
     def _search_in(self, run: Run, known: list[Plan]) -> str:
         """Returns the method's name."""

@@ -5,9 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from feederopt.model.result import Evaluation, Violation
+from feederopt.model.rows import LoadCaseRow
 from feederopt.problem.cases import Case
 from feederopt.studies.security.limits import OutageLimits
-from feederopt.studies.security.sums import Tally
+from feederopt.studies.security.sums import Sums, Tally
 
 
 def with_security_figures(
@@ -16,14 +17,20 @@ def with_security_figures(
     """The sums are those of the cases that have weight, as the objective is."""
     weighted = [(case.weight, own.found) for case, own in zip(cases, tallies, strict=True) if case.weight]
     violations = [each for own in zip(cases, tallies, limits, strict=True) for each in _violations(*own)]
+    by_name = {case.name: own.found for case, own in zip(cases, tallies, strict=True)}
     return replace(
         state,
+        load_cases=tuple(_with_sums(row, by_name[row["case"]]) for row in state.load_cases),
         n1_dark_kw=math.fsum(weight * sums.dark_kw for weight, sums in weighted),
         n1_unreachable_kw=math.fsum(weight * sums.unreachable_kw for weight, sums in weighted),
         n1_outside_limits=max(sums.outside_limits for _, sums in weighted),
         n1_proven=all(own.found == own.proven for own in tallies),
         violations=(*state.violations, *violations),
     )
+
+
+def _with_sums(row: LoadCaseRow, sums: Sums) -> LoadCaseRow:
+    return row | {"n1_dark_kw": sums.dark_kw, "n1_outside_limits": sums.outside_limits}
 
 
 def _violations(case: Case, tally: Tally, limits: OutageLimits) -> Iterator[Violation]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from feederopt.operations.dark_load import Exposed
+from feederopt.operations.dark_load import DarkLoad, Exposed
 
 # Dark load is rounded to a thousandth of a watt, so less than this is no difference.
 LEAST_KW = 1e-3
@@ -50,3 +50,10 @@ def tally(exposed: Exposed, suspects: Mapping[int, float], is_enough: Callable[[
         if is_enough(found):
             return Tally(found, proven, troubled, count, False)
     return Tally(found, proven, troubled, len(outages), True)
+
+
+def without_spurs(exposed: Exposed) -> Exposed:
+    """For a sum of dark load alone, to which the outage of a spur adds the same in every configuration."""
+    pairs = zip(exposed.lines, exposed.unreachable_kw, exposed.is_spur, strict=True)
+    known = {line: DarkLoad(dark_kw, True, True) for line, dark_kw, is_spur in pairs if is_spur}
+    return exposed._replace(restored=lambda line: known.get(line) or exposed.restored(line))

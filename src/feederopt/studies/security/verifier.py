@@ -18,7 +18,7 @@ from feederopt.problem.verifying import UNLIMITED, Amounts, Finding, Mapper, Que
 from feederopt.solvers.run import per_thread
 from feederopt.studies.security.figures import with_security_figures
 from feederopt.studies.security.limits import OutageLimits
-from feederopt.studies.security.sums import Sums, Tally, tally
+from feederopt.studies.security.sums import Sums, Tally, tally, without_spurs
 
 Key = tuple[int, ...]
 MOST_POSITIONS_KEPT = 4  # sets of tap positions, each with its own models
@@ -119,7 +119,9 @@ class Security:
 
         for number in sorted(range(len(sums)), key=lambda number: not self._suspects[number]):
             if in_all_cases or self._counts(number):
-                exposed = dark_loads[number].at(ties)
+                exposed = dark_loads[number].at(ties, is_thorough)
+                if not (is_thorough or self._limits[number].apply):
+                    exposed = without_spurs(exposed)
                 tallies[number] = own = tally(exposed, self._suspects[number], partial(is_enough, number))
                 if not own.is_whole:
                     break
