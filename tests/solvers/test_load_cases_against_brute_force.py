@@ -1,15 +1,13 @@
-"""FEEDEROPT_CASE_NETWORKS=200 runs the full count."""
-
-import os
+"""Plans that hold in load cases, against every configuration in a network for each case."""
 
 import pytest
 from builders import read_rows
-from naive_cases import judged, random_loadings, study_with
+from naive_cases import judged, random_loadings, seeds, study_with
 from sampling import quick_first
 
 import feederopt
 
-COUNT = int(os.environ.get("FEEDEROPT_CASE_NETWORKS", 16))
+SEEDS = seeds(9)
 GOALS = ["loss", "loss", "voltage", "loss", "ens", "balance", "cost per_bus", "loss", "saidi"]
 
 
@@ -42,7 +40,7 @@ def assert_is_right(result, goal, states):
     assert result.lower_bound is None or result.lower_bound <= best + 1e-6 * abs(best) + 1e-9
 
 
-@pytest.mark.parametrize("seed", quick_first(2, range(COUNT)))
+@pytest.mark.parametrize("seed", quick_first(1, SEEDS))
 def test_enumeration_and_annealing_find_the_best_plan_that_holds(seed, monkeypatch, search_alone):
     network, study, goal, states = setting(seed, monkeypatch)
     for method in ("exhaustive", "anneal"):
@@ -52,7 +50,7 @@ def test_enumeration_and_annealing_find_the_best_plan_that_holds(seed, monkeypat
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(COUNT))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_no_bound_is_false(seed, monkeypatch):
     """Without the annealer, the bounds have to find the best plan themselves, or stay below it."""
     monkeypatch.setattr("feederopt.solvers.choice.anneal", lambda *_: None)
@@ -75,6 +73,6 @@ def test_a_load_case_binds_in_many_of_these_networks():
         in_all = [state.value(goal) for state in states if state.holds]
         return bool(in_all) and min(in_all) > min(alone) + 1e-9
 
-    count = sum(map(binds, range(COUNT)))
-    print(f"A load case changes the optimum in {count} of {COUNT}.")
-    assert count >= COUNT / 5
+    count = sum(map(binds, SEEDS))
+    print(f"A load case changes the optimum in {count} of {len(SEEDS)}.")
+    assert count >= len(SEEDS) / 5

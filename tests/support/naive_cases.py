@@ -1,6 +1,8 @@
 """Load cases by brute force: one network for each case, and every configuration solved in each."""
 
 import math
+import os
+from dataclasses import replace
 from typing import NamedTuple
 
 import naive
@@ -9,6 +11,11 @@ from builders import random_rows, read_rows
 
 from feederopt import Study
 from feederopt.model.load_cases import LoadCase
+
+
+def seeds(usual, share=1.0):
+    """FEEDEROPT_CASE_NETWORKS=200 asks for the full count, of which a dear test takes its share."""
+    return range(max(usual, int(share * int(os.environ.get("FEEDEROPT_CASE_NETWORKS", 0)))))
 
 
 class Loading(NamedTuple):
@@ -125,3 +132,15 @@ def study_with(monkeypatch, load_cases, **settings):
     """Of `LoadCase` objects, which can differ in more at once than any file or table."""
     monkeypatch.setattr("feederopt.studies.setup.load_cases_of", lambda *_: (list(load_cases), ()))
     return Study(load_cases=["own"], **settings)
+
+
+def other_loading(network, seed):
+    """The same network with each load, set point and rating a little different."""
+    random, loads, buses = np.random.default_rng(seed), network.loads, network.buses
+    factors = random.uniform(0.1, 1.3, len(loads))
+    return replace(
+        network,
+        loads=replace(loads, p_kw=loads.p_kw * factors, q_kvar=loads.q_kvar * factors),
+        buses=replace(buses, v_set_pu=buses.v_set_pu * random.uniform(0.995, 1.01)),
+        lines=replace(network.lines, max_i_a=network.lines.max_i_a * random.uniform(0.9, 1.2)),
+    )

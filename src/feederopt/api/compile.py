@@ -78,6 +78,7 @@ def rehearse_small_networks(use: Use) -> None:
     evaluate(network, study=replace(study, max_customers=1.0, assumed_customers_per_kw=1.0))
     contingency(network, study=study, threads=1)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
+    optimize(network, study, load_cases=[network], method="anneal", threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")
     optimize(network if network.wiring else _with_capacitor(network), adjusting, method="anneal", threads=1)
 
@@ -85,7 +86,8 @@ def rehearse_small_networks(use: Use) -> None:
 def _rehearse_large_networks(use: Use) -> None:
     """No case is large enough to need these kernels, so they are called for by name."""
     from feederopt.physics.jit import address_of
-    from feederopt.physics.split.coupling import example_call
+    from feederopt.physics.pinning import pinned
+    from feederopt.physics.split.coupling import example_call, respond_in_all_cases
     from feederopt.problem.problem import build_problem
     from feederopt.problem.scoring import FEWEST_ROWS_FOR_PAIRS
     from feederopt.problem.splitting import split
@@ -97,6 +99,8 @@ def _rehearse_large_networks(use: Use) -> None:
     load_kernels(Site(build_problem(network, study, for_additions=True), -1))
     respond, arguments = example_call(build_problem(network, study).model)
     address_of(respond, *arguments)
+    address_of(respond_in_all_cases, *arguments)
+    pinned(arguments[2], [arguments[2]])  # the coupling
     plain = build_problem(network, Study())
     if network.wiring:  # making its split model takes a kernel too
         split(plain, plain.topology.start_ties, always=True)

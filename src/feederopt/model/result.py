@@ -166,6 +166,9 @@ class Step:
     max_loading_percent: float | None
     objective_value: float | None
     within_limits: bool
+    # The figures are those at the network's own loads. These name the load cases that break a limit.
+    outside_limits_in: tuple[str, ...] = ()
+    loop_outside_limits_in: tuple[str, ...] = ()
     taps: Positions = field(default_factory=dict, hash=False)
     capacitors: Positions = field(default_factory=dict, hash=False)
     adjustments: tuple[Adjustment, ...] = field(default=(), repr=False)

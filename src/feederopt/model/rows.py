@@ -166,6 +166,8 @@ class StepRow(FlowFigures):
     loop_max_loading_percent: float | None
     objective_value: float | None
     within_limits: bool
+    outside_limits_in: list[str]
+    loop_outside_limits_in: list[str]
     taps: dict[str, float]
     capacitors: dict[str, float]
 

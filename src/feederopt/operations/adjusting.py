@@ -10,7 +10,7 @@ from feederopt.model.network import Indices
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Adjustment, Step
 from feederopt.operations.flows import Flows
-from feederopt.operations.sequence import Route, route_to
+from feederopt.operations.sequence import Route, failed_cases, route_to
 from feederopt.physics.interface import with_places
 from feederopt.problem.criteria import clearly_below
 from feederopt.problem.problem import SwitchingProblem
@@ -121,6 +121,9 @@ def _step(scorer: Scorer, move: _Move) -> Step:
         **Flows(LiveState(there, move.after.ties)).solved().figures(),
         objective_value=value if value < np.inf else None,
         within_limits=score.violation == 0,
+        outside_limits_in=failed_cases(problem.at(move.after.choice), move.after.ties)
+        if score.violation and problem.others
+        else (),
         taps=taps,
         capacitors=capacitors,
         adjustments=adjustments,

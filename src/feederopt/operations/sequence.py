@@ -11,7 +11,7 @@ from feederopt.model.errors import listing
 from feederopt.model.graph import components, spanning_forest
 from feederopt.model.network import Flags, Indices
 from feederopt.model.notes import Doubt
-from feederopt.model.result import Step
+from feederopt.model.result import LOOP_BREAKS_A_LIMIT, Step
 from feederopt.operations.flows import Flows
 from feederopt.operations.ordering import Orderer
 from feederopt.physics.interface import State
@@ -71,6 +71,7 @@ def route_to(problem: SwitchingProblem, ties: Indices) -> Route:
     _, *route = Orderer(problem, start, ties).route()
 
     steps, flows = [], Flows(LiveState(problem, start)).solved()
+    in_cases = {str(each.name): Flows(LiveState(each.problem, start)) for each in problem.others}
     if not topology.given_is_radial:
         close, open = (
             topology.switches_of(*np.flatnonzero(edges))
@@ -80,8 +81,10 @@ def route_to(problem: SwitchingProblem, ties: Indices) -> Route:
         steps.append(Step(close=close, open=open, open_first=True, flags=flags, **_figures(problem, flows)))
     for stop in route:
         moment = closing_moment(problem, flows, stop.closed)
+        moment |= _loop_in_cases(moment["flags"], in_cases, stop.closed)
         moment["flags"] += duty_flags(problem, np.array([stop.closed, stop.opened]))
-        flows.state.switch((stop.closed, stop.opened))
+        for own in (flows, *in_cases.values()):
+            own.state.switch((stop.closed, stop.opened))
         close, open = topology.switches_of(stop.closed), topology.switches_of(stop.opened)
         steps.append(Step(close=close, open=open, **moment, **_figures(problem, flows)))
     return Route(tuple(steps), start, [(stop.closed, stop.opened) for stop in route])
@@ -113,8 +116,25 @@ def _figures(problem: SwitchingProblem, flows: Flows) -> dict[str, Any]:
         "_network": problem.topology.network,
         "objective_value": value if value < math.inf else None,
         "within_limits": score.violation == 0,
+        "outside_limits_in": failed_cases(problem, np.flatnonzero(~flows.state.closed))
+        if score.violation
+        else (),
         **flows.solved().figures(),
     }
+
+
+def failed_cases(problem: SwitchingProblem, ties: Indices) -> tuple[str, ...]:
+    return tuple(str(each.name) for each in problem.others if LiveState(each.problem, ties).score.violation)
+
+
+def _loop_in_cases(flags: tuple[str, ...], in_cases: Mapping[str, Flows], tie: int) -> dict[str, Any]:
+    """A step's flags with the faults of its loop in the load cases, and the names of those cases."""
+    names = []
+    for name, flows in in_cases.items():
+        own = closing_moment(flows.state.problem, flows.solved(), tie)["flags"]
+        if faults := [flag for flag in own if flag in LOOP_BREAKS_A_LIMIT]:
+            flags, names = (*flags, *faults), [*names, name]
+    return {"flags": tuple(dict.fromkeys(flags)), "loop_outside_limits_in": tuple(names)}
 
 
 def closing_moment(problem: SwitchingProblem, flows: Flows, tie: int) -> dict[str, Any]:

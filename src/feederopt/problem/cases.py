@@ -79,7 +79,8 @@ class Cases:
         """With today's options, so that only the switches are left to choose."""
         return self.with_decisions(NO_DECISIONS)
 
-    def notes_on_decisions(self) -> tuple[str, ...]:
+    def notes(self) -> tuple[str, ...]:
+        """On how the load cases count."""
         return ()
 
     def with_decisions(self, decisions: Decisions) -> Self:

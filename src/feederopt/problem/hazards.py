@@ -1,7 +1,7 @@
 """Look at a solved state for devices that trip, and for equipment that is fed from the wrong side."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +120,16 @@ def warnings_on(
 ) -> tuple[Doubt, ...]:
     """For a command that answers with many configurations. See `warnings_by_state`."""
     hazards = Hazards(problem.topology)
-    of_state = cache(partial(hazards.of_open_switches, problem))
+
+    @cache
+    def of_state(open_ids: tuple[str, ...]) -> list[Hazard]:
+        found = hazards.of_open_switches(problem, open_ids)
+        for case in problem.others:
+            found += [
+                each.at(f"load case {case.name}") for each in hazards.of_open_switches(case.problem, open_ids)
+            ]
+        return found
+
     return warnings_by_state({key: of_state(tuple(ids)) for key, ids in open_by_label.items()}, states)
 
 

@@ -1,7 +1,7 @@
 """A network with load cases: other loadings, in which the limits must hold too."""
 
 import copy
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -91,21 +91,8 @@ class LoadCases(Cases):
     def undecided(self) -> Self:
         return self.at(self.decisions.given).with_decisions(NO_DECISIONS)
 
-    def notes_on_decisions(self) -> tuple[str, ...]:
-        if not self.decisions:
-            return ()
-        names = [
-            str(each.name)
-            for each, places in zip(
-                self._each, self._places_in_each(self.decisions.given_places), strict=True
-            )
-            if (places != each.problem.topology.network.regulation.places).any()
-        ]
-        note = Doubt(
-            f"--adjust chooses one position for all load cases, though {listing(names, 5)} has positions of "
-            "its own today. --lock keeps a tap or a capacitor as each case has it."
-        )
-        return (note,) if names else ()
+    def notes(self) -> tuple[str, ...]:
+        return (*self._note_on_weights(), *self._note_on_positions())
 
     def in_all(self) -> SwitchingProblem:
         return self._searched(self._base.in_all(), self.of_load_cases)
@@ -166,6 +153,27 @@ class LoadCases(Cases):
         ):
             return why_no_solution(self._base.shown_by(state), ties)
         return "The objective is not known, since a load case with weight has no power flow."
+
+    def _note_on_weights(self) -> Iterator[str]:
+        if not self._own_weight:
+            shares = listing(f"{each.name} {each.weight:.3g}" for each in self._each if each.weight)
+            yield (
+                f"The objective and the losses are means over the load cases, with the weights {shares}. "
+                "Voltages, loadings, buses and lines are those at the network's own loads."
+            )
+
+    def _note_on_positions(self) -> Iterator[str]:
+        shared = self._places_in_each(self.decisions.given_places) if self.decisions else []
+        names = [
+            str(each.name)
+            for each, places in zip(self._each, shared, strict=False)
+            if (places != each.problem.topology.network.regulation.places).any()
+        ]
+        if names:
+            yield Doubt(
+                f"--adjust chooses one position for all load cases, though {listing(names, 5)} has positions "
+                "of its own today. --lock keeps a tap or a capacitor as each case has it."
+            )
 
     def _weighted(self) -> Self:
         other = copy.copy(self)

@@ -59,6 +59,11 @@ class SwitchingProblem:
         )
 
     @property
+    def in_each_case(self) -> list["SwitchingProblem"]:
+        """Itself, for its own model, and the others."""
+        return [self, *(each.problem for each in self.others)]
+
+    @property
     def is_weighted(self) -> bool:
         """Other load cases have a share in its objective."""
         return any(each.weight for each in self.others)
@@ -75,8 +80,11 @@ class SwitchingProblem:
 
     @property
     def point_count(self) -> int:
-        own = 1 if self.model.points is None else len(self.model.points.weight)
-        return own + sum(each.problem.point_count for each in self.others)
+        return sum(each.own_point_count for each in self.in_each_case)
+
+    @property
+    def own_point_count(self) -> int:
+        return 1 if self.model.points is None else len(self.model.points.weight)
 
     @property
     def is_stand_in(self) -> bool:

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from feederopt.model.result import Status
 from feederopt.model.substations import stations_of
 from feederopt.physics.topology import Topology
+from feederopt.solvers.case_bounds import bound_case_by_case
 from feederopt.solvers.proof.quick_bound import highest_voltages, not_covered, quick_bound
 from feederopt.solvers.run import Run
 from feederopt.solvers.stretches.data import beyond_bounds
@@ -42,10 +44,27 @@ def bound_briefly(
     run: Run, over_time: OverTime | None = None, seconds: float | None = None, solver: Solver | None = None
 ) -> None:
     """Nothing is spent on a network with so many skeletons that there would be no bound to show for it."""
-    work = (UNASKED_SECONDS if seconds is None else seconds) * WORK_PER_SECOND
-    if work and not is_settled(run) and not beyond_bounds(run.problem):
+    seconds = UNASKED_SECONDS if seconds is None else seconds
+    if (
+        seconds
+        and run.problem.others
+        and not is_settled(run)
+        and (run.problem.is_weighted or not run.feasible)
+    ):
+        _bound_cases_singly(run, seconds)
+    if (work := seconds * WORK_PER_SECOND) and not is_settled(run) and not beyond_bounds(run.problem):
         share = SHARE_UNDER_A_MESH if not solver and _has_meshed_supply(run.problem.topology) else 1.0
         narrow_stretches(run, share * work, over_time, work, Aids(quick_bound, highest_voltages, solver))
+
+
+def _bound_cases_singly(run: Run, seconds: float) -> None:
+    def bound(alone: Run, share: float) -> None:
+        if (quick := quick_bound(alone.problem)) is not None:
+            alone.raise_bound(quick)
+        bound_briefly(alone, seconds=share * seconds)
+
+    if not any(beyond_bounds(replace(each, others=())) for each in run.problem.in_each_case):
+        bound_case_by_case(run, bound)
 
 
 def _has_meshed_supply(topology: Topology) -> bool:
@@ -59,6 +78,8 @@ def _has_meshed_supply(topology: Topology) -> bool:
 
 def prove(run: Run, solver: Solver, over_time: OverTime | None = None) -> tuple[str, ...]:
     """Until the gap closes or the run is stopped. Returns a note on what stood in the way."""
+    if run.problem.is_weighted and not is_settled(run):
+        _bound_cases_singly(run, SECONDS_BEFORE_THE_SOLVER)
     if is_settled(run):
         return ()
     beyond_solver = (

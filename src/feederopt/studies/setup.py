@@ -292,7 +292,6 @@ def _annotated(
     notes += cross_check_notes(network) + notes_on_today(problem)
     if idle.get("restoration_operations", NOT_SET) == NOT_SET:  # so outages are studied
         notes += tuple(emergency_notes(problem))
-    settings = replace(problem.settings, applied=applied, notes=notes, idle=idle, left_out=left_out)
     if adjusts and study.adjust:
         problem = replace(
             problem,
@@ -302,5 +301,6 @@ def _annotated(
         )
         # An off-load tap cannot follow the hours.
         cases = cases.with_decisions(tap_decisions(problem, with_off_load=command != "schedule"))
-        settings = replace(settings, notes=notes + cases.notes_on_decisions())
+    notes += cases.notes()
+    settings = replace(problem.settings, applied=applied, notes=notes, idle=idle, left_out=left_out)
     return with_security(cases.with_problem(replace(problem, settings=settings)), command, objectives, today)

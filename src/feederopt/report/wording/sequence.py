@@ -7,6 +7,7 @@ from feederopt.report.wording.positions import describe_adjustment
 from feederopt.report.wording.quantities import QUANTITIES, Rows
 
 PLANNING_AID = "This sequence is a planning aid. It checks no fault levels, and no protection on the way."
+_IN_CASES = "Its figures are at the network's own loads. The limits are checked in every load case too."
 FLAGS = {
     "not_radial_before": "makes the network radial",
     "phase_shift": "joins different phase shifts: open first, which interrupts supply",
@@ -37,7 +38,13 @@ def step_outcome(step: Step) -> str:
 
 
 def step_remarks(step: Step) -> str:
-    remarks = [FLAGS[flag] for flag in step.flags] + ["then outside the limits"] * (not step.within_limits)
+    remarks = [FLAGS[flag] for flag in step.flags]
+    if step.loop_outside_limits_in:
+        remarks.append(f"the loop breaks a limit in load case {listing(step.loop_outside_limits_in, 3)}")
+    if step.outside_limits_in:
+        remarks.append(f"then outside the limits of load case {listing(step.outside_limits_in, 3)}")
+    elif not step.within_limits:
+        remarks.append("then outside the limits")
     return "; ".join(remarks)
 
 
@@ -64,6 +71,10 @@ def sequence_table(result: Result) -> Rows:
 
 
 def sequence_notes(result: Result) -> list[str]:
+    return [_verdict(result), f"{PLANNING_AID} {_IN_CASES}" if result.after.load_cases else PLANNING_AID]
+
+
+def _verdict(result: Result) -> str:
     held = f"Every state on the way is within the {'eased ' * bool(result.eased_limits)}limits."
     outside = listing(
         position for position, step in enumerate(result.sequence, start=1) if not step.within_limits
@@ -87,5 +98,5 @@ def sequence_notes(result: Result) -> list[str]:
     )
     in_loops = f"While its loop is closed, step {loops} is not within the limits."
     if result.sequence_within_limits:
-        return [f"{in_loops} The states between the steps are." if loops else held, PLANNING_AID]
-    return [f"{broken} {in_loops}" if loops else broken, PLANNING_AID]
+        return f"{in_loops} The states between the steps are." if loops else held
+    return f"{broken} {in_loops}" if loops else broken

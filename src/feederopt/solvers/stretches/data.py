@@ -111,7 +111,7 @@ def beyond_bounds(problem: SwitchingProblem) -> str:
     objective, name = problem.criteria.objective, problem.settings.objective
     if not isinstance(problem.model, BalancedModel):
         return "unbalanced networks"
-    if any(own.has_acting_controls for own in (problem, *(each.problem for each in problem.others))):
+    if any(each.has_acting_controls for each in problem.in_each_case):
         return "controls that act"
     if problem.is_weighted:
         return "load cases with weights"

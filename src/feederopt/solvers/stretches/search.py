@@ -128,7 +128,7 @@ def _allowances(division: Division) -> float:
 
 
 def _first_passes(problem: SwitchingProblem, division: Division, is_over_time: bool) -> Floats:
-    points = problem.point_count * (MEAN_COUNTS[0] if is_over_time else 1)
+    points = problem.own_point_count * (MEAN_COUNTS[0] if is_over_time else 1)
     return np.asarray(division.skeletons * division.nodes * points * WORK_PER_SKELETON_NODE + WORK_PER_ROUND)
 
 
