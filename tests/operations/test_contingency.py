@@ -6,7 +6,7 @@ from pandapower_checks import example, highest_loading, loss_kw, solve
 from sampling import quick_first
 
 import feederopt
-from feederopt.operations import restoration
+from feederopt.operations.restoration import restorer
 
 
 @pytest.mark.parametrize("every_state", [True, False])
@@ -16,7 +16,7 @@ def test_restorations_equal_brute_force(seed, every_state, monkeypatch):
     start = min(naive.all_radial(buses, lines), key=naive.violation)
     lines = [line | {"closed": int(line["line"] not in start["open"])} for line in lines]
     if not every_state:
-        monkeypatch.setattr(restoration, "EVERY_STATE_SWITCHES", 0)
+        monkeypatch.setattr(restorer, "EVERY_STATE_SWITCHES", 0)
     outages = feederopt.contingency(read_rows(buses, lines)).outages
     assert len(outages) == sum(line["closed"] for line in lines)
     for outage in outages:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.sparse import coo_array, csgraph
 
-from feederopt.operations.every_state import radial_states
+from feederopt.operations.restoration.every_state import radial_states
 
 
 def by_every_subset(ends, closed, usable, needed, demand_kw):

@@ -1,0 +1,5 @@
+"""Bring back the most load within the limits, with the fewest operations. Nobody else may lose supply."""
+
+from feederopt.operations.restoration.restorer import Restored, Restorer
+
+__all__ = ["Restored", "Restorer"]

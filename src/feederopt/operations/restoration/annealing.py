@@ -1,0 +1,100 @@
+"""Which walks a restoration gets, and in what order: first for the most load, then for fewer operations."""
+
+import math
+
+import numpy as np
+
+from feederopt.operations.restoration.fault import Fault, Tried
+from feederopt.operations.restoration.walker import Aim, Prices, Walker
+from feederopt.physics.terms import LIMIT_TOLERANCE
+
+# From the state after the fault, and so hot at first that the dark part may end up anywhere.
+FRESH = Prices(per_load=(0.5, 10), per_operation=(0.7, 1.2), most_penalty=(60, 600))
+# From the best state so far.
+WARM = Prices(per_load=(2, 20), per_operation=(0.5, 1), most_penalty=(100, 1000))
+# From a state in which everyone is on: only the open points move, until it is within the limits.
+RELIEF = Prices(per_load=(50, 50), per_operation=(0.3, 0.3), most_penalty=(5, 60), may_shed_more=False)
+# Two ways to fewer operations: from the best state, and afresh under a cap just below its number.
+THINNING = Prices(per_load=(50, 50), per_operation=(1.5, 4), most_penalty=(20, 60), may_shed_more=False)
+FRUGAL = Prices(per_load=(1, 20), per_operation=(1.5, 2), most_penalty=(60, 600))
+
+MOST_ROUNDS, MOST_IDLE_ROUNDS = 6, 2
+# A walk of no more work takes 10 ms, and is tried even where the limits look hopeless.
+SLIGHT_WORK = 300_000
+
+
+class Annealing:
+    """One for each thread. What it finds for a fault does not depend on the faults before."""
+
+    def __init__(self, fault: Fault) -> None:
+        self._fault, self._walker = fault, Walker(fault)
+
+    def least_violation(self, nothing: Tried) -> float:
+        """That it finds by moving open points."""
+        self._walker.begin(self._fault.strained())
+        for _ in range(MOST_IDLE_ROUNDS):
+            if self._walker.walk(nothing, RELIEF, Aim(0.0, 0.0)):
+                break
+        return self._walker.least_violation
+
+    def improved(
+        self, nothing: Tried, picked_up: list[Tried], best: Tried, least_kw: float, is_hopeless: bool
+    ) -> Tried:
+        """No state leaves less than `least_kw` dark. If it `is_hopeless`, hardly one can meet the limits."""
+        fault, walker = self._fault, self._walker
+        seeks_limits = not (best.violates and is_hopeless and walker.most_work > SLIGHT_WORK)
+        if not seeks_limits and not best.worsens and best.dark_kw <= least_kw and best.operations <= 1:
+            return best
+        everyone, strained = self._with_everyone(nothing, picked_up), fault.strained()
+        with fault.switched(everyone.flips):
+            strained = np.r_[strained, fault.strained()]
+        walker.begin(strained)
+        if seeks_limits:
+            best = self._within(Aim(0.0, least_kw), nothing, everyone, best)
+        if best.violates and fault.baseline < math.inf:
+            best = self._within(Aim(fault.baseline + LIMIT_TOLERANCE, least_kw), nothing, everyone, best)
+        return best
+
+    def _with_everyone(self, nothing: Tried, picked_up: list[Tried]) -> Tried:
+        """All that can be reached, whatever the limits."""
+        fault, state = self._fault, nothing
+        while picked_up:
+            state = min(picked_up, key=lambda each: (each.dark_kw, each.violation, each))
+            with fault.switched(state.flips):
+                edges = fault.pick_ups() if state.dark_kw else []
+            picked_up = fault.tried([state.flips | {edge} for edge in edges])
+        return state
+
+    def _within(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
+        best = self._with_most_load(aim, nothing, everyone, best)
+        return self._thinned(aim, nothing, best) if best.violation <= aim.violation else best
+
+    def _with_most_load(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
+        """In rounds, until one gains nothing though its fresh walk has come as far as the best."""
+        walker, idle = self._walker, 0
+        for number in range(MOST_ROUNDS):
+            before, fresh = best, nothing
+            for prices in (FRESH, RELIEF, WARM):
+                if aim.is_met_by(best) or (number and walker.is_spent):
+                    return best
+                start = {FRESH: nothing, RELIEF: everyone, WARM: best}[prices]
+                found = walker.walk(start, prices, aim) if prices != RELIEF or everyone.converged else []
+                best, fresh = min([best, *found]), min([fresh, *found]) if prices == FRESH else fresh
+            idle = 0 if best[:3] < before[:3] else idle + 1
+            if number and (idle >= MOST_IDLE_ROUNDS or (idle and fresh[:3] == best[:3])):
+                break
+        return best
+
+    def _thinned(self, aim: Aim, nothing: Tried, best: Tried) -> Tried:
+        """All single operations have been tried already."""
+        idle = 0
+        while best.operations > 2 and idle < 2:
+            prices, before = (THINNING, FRUGAL)[idle], best
+            fewer = aim._replace(dark_kw=best.dark_kw, operations=2)
+            if prices == THINNING:
+                found = self._walker.walk(best, prices, fewer)
+            else:
+                found = self._walker.walk(nothing, prices, fewer, best.operations - 1)
+            best = min([best, *found])
+            idle = 0 if best[:4] < before[:4] and not self._walker.is_spent else idle + 1
+        return best
