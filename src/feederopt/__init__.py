@@ -13,9 +13,11 @@ from feederopt.api.files import cases, convert, read, read_profiles, read_study,
 from feederopt.api.hosting import Hosting, hosting
 from feederopt.api.optimize import Interrupted, Result, optimize
 from feederopt.api.pareto import Front, pareto
+from feederopt.api.plan import PlanResult, plan
 from feederopt.api.reliability import Reliability, reliability
 from feederopt.api.reproduce import reproduce
 from feederopt.api.schedule import Schedule, schedule
+from feederopt.model.checks import CheckRow, GivenUpRow
 from feederopt.model.configuration import Configuration
 from feederopt.model.errors import FeederoptError, InputError, Problem
 from feederopt.model.network import Network
@@ -73,6 +75,7 @@ __all__ = [
     "BusRow",
     "CaseOutages",
     "CaseRow",
+    "CheckRow",
     "Configuration",
     "Contingency",
     "Evaluation",
@@ -85,6 +88,7 @@ __all__ = [
     "FrontPoint",
     "GainPoint",
     "GivenPoint",
+    "GivenUpRow",
     "Hosting",
     "HostingRow",
     "InputError",
@@ -100,6 +104,7 @@ __all__ = [
     "OutageLimit",
     "OutageRow",
     "PeriodRow",
+    "PlanResult",
     "Problem",
     "Profiles",
     "Progress",
@@ -127,6 +132,7 @@ __all__ = [
     "minimize",
     "optimize",
     "pareto",
+    "plan",
     "read",
     "read_profiles",
     "read_study",

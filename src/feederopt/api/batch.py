@@ -20,6 +20,7 @@ def batch(
     output: PathLike,
     *,
     study: Study | None = None,
+    plan: bool = False,
     profiles: Any = None,
     load_cases: Any = None,
     method: str = "auto",
@@ -37,6 +38,7 @@ def batch(
 ) -> list[BatchRow]:
     """Optimise each network into a JSON file of `output`. Returns the rows of summary.csv.
 
+    With `plan`, each gets the defaults and the checks of that function.
     A network that cannot be read becomes a row with its error. One whose result is there already is skipped.
     If the cluster fails, summary.csv is written and `InputError` is raised. `on_note` is told of workers
     that get no jobs. The last four arguments are those of `read`.
@@ -57,6 +59,6 @@ def batch(
     rows = None if profiles is None else as_profiles(profiles, map)
     unsaid = checked_unsaid(base_kv, base_mva, source_buses, Path(map) if map else None)
     study = with_cases_read(as_study(study, None), partial(read_network, unsaid=unsaid), load_cases)
-    settings = BatchSettings(study, request, rows, time_limit, unsaid)
+    settings = BatchSettings(study, request, rows, time_limit, unsaid, plan)
     pool: Pool = Cluster(scheduler, on_note) if scheduler else partial(on_processes, workers or cores())
     return run_batch(sources, Path(output), settings, pool, progress)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 from feederopt.api.arguments import (
     OpenSwitches,
@@ -25,6 +25,7 @@ from feederopt.model import result as model
 from feederopt.model.configuration import Configuration
 from feederopt.model.errors import choice_problems, raise_if_any
 from feederopt.model.network import Network
+from feederopt.model.profiles import Profiles
 from feederopt.model.result import Progress
 from feederopt.model.study import Study
 from feederopt.solvers.methods import METHODS, unused_arguments
@@ -72,6 +73,9 @@ class Result(model.Result, Saveable):
         from feederopt.report.pages.decision import notebook_view
 
         return notebook_view(self)
+
+
+AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -127,37 +131,56 @@ def optimize(
     raise_if_any(
         choice_problems("method", method, METHODS) + search_problems(seed, time_limit, threads) + problems
     )
-    study = as_study(study, objective)
-    network = starting_from(as_network(network), study, open, toggle)
-    study = with_load_cases(study, network, load_cases)
+    inputs = inputs_for_search(network, study, open, toggle, objective, profiles, load_cases)
 
     from feederopt.studies.optimization import optimize_network
 
-    rows = None if profiles is None else as_profiles(profiles)
     found = optimize_network(
-        network,
-        study,
+        inputs.network,
+        inputs.study,
         as_request(method, seed, prove, population),
-        rows,
+        inputs.profiles,
         threads=int(threads or cores()),
         time_limit=time_limit,
         with_curve=gain_curve,
         progress=progress,
         notes=unused_arguments(method, threads),
     )
-    result = _saveable(found, network, study, inputs_of(network, study, rows))
-    if result.stopped_by == "interrupt":
-        raise Interrupted(result)
-    return result
+    return handed_over(Result, found, inputs)
 
 
-def _saveable(found: model.Result, network: Network, study: Study, inputs: tuple[Path, ...]) -> Result:
-    own = {key.name: getattr(found, key.name) for key in fields(found)}
+class Inputs(NamedTuple):
+    network: Network
+    study: Study
+    profiles: Profiles | None
+
+
+def inputs_for_search(
+    network: Network | Source,
+    study: Study | None,
+    open: OpenSwitches | None,
+    toggle: Toggled | None,
+    objective: str | None,
+    profiles: Any,
+    load_cases: Any,
+) -> Inputs:
+    study = as_study(study, objective)
+    network = starting_from(as_network(network), study, open, toggle)
+    study = with_load_cases(study, network, load_cases)
+    return Inputs(network, study, None if profiles is None else as_profiles(profiles))
+
+
+def handed_over(kind: type[AnyResult], found: model.Result, inputs: Inputs) -> AnyResult:
+    """With the ways to show and save it. After Ctrl-C it is raised instead."""
+    own, paths = {key.name: getattr(found, key.name) for key in fields(found)}, inputs_of(*inputs)
     # By identity, so that a state which stands under two names stays one object.
     states = {
-        id(each): saveable(each, network, study, inputs)
+        id(each): saveable(each, inputs.network, inputs.study, paths)
         for each in own.values()
         if isinstance(each, model.Evaluation)
     }
     own |= {name: states[id(each)] for name, each in own.items() if id(each) in states}
-    return Result(**own, _inputs=inputs)
+    result = kind(**own, _inputs=paths)
+    if result.stopped_by == "interrupt":
+        raise Interrupted(result)
+    return result

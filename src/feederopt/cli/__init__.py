@@ -16,6 +16,7 @@ from feederopt.cli.evaluate import evaluate
 from feederopt.cli.hosting import hosting
 from feederopt.cli.optimize import optimize
 from feederopt.cli.pareto import pareto
+from feederopt.cli.plan import plan
 from feederopt.cli.reliability import reliability
 from feederopt.cli.reproduce import reproduce
 from feederopt.cli.schedule import schedule
@@ -23,6 +24,7 @@ from feederopt.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 EXAMPLES: dict[Callable[..., None], str] = {
+    plan: "net.json --load-case winter.json --output planned.json --report report.html",
     optimize: "net.json --ease-limits --output best.json --report report.html",
     evaluate: "baran33 --open 7,9,14,32,37",
     reliability: "paper33 --reliability protection",

@@ -5,7 +5,7 @@ import typer
 
 import feederopt
 from feederopt.cli import console, options
-from feederopt.cli.options import OUTPUT, SEARCH, flag
+from feederopt.cli.options import GOAL, OUTPUT, SEARCH, flag
 from feederopt.cli.reading_flags import ReadingFlags, takes_reading
 from feederopt.cli.study_flags import StudyFlags, takes_study
 from feederopt.model.notes import Doubt, notes_and_warnings
@@ -21,6 +21,7 @@ def batch(
     flags: StudyFlags,
     reading: ReadingFlags,
     output: Annotated[Path, flag(OUTPUT, "DIR", "For the results and summary.csv.")],
+    plan: Annotated[bool, flag(GOAL, None, "With the defaults and the checks of plan.", "--plan")] = False,
     as_json: options.Json = False,
     profiles: options.Profiles = None,
     method: options.Method = "auto",
@@ -39,6 +40,7 @@ def batch(
             sources,
             output,
             study=study,
+            plan=plan,
             profiles=profiles,
             method=method,
             seed=seed,

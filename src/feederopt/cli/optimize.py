@@ -1,14 +1,12 @@
 from typing import Annotated
 
-import typer
-
 import feederopt
-from feederopt.api.optimize import Interrupted
-from feederopt.cli import console, options
+from feederopt.cli import options
 from feederopt.cli.job import started
-from feederopt.cli.options import OUTPUT, POPULATION, flag
-from feederopt.cli.output_flags import OutputFlags, outside_remark, takes_outputs
+from feederopt.cli.options import POPULATION, flag
+from feederopt.cli.output_flags import OutputFlags
 from feederopt.cli.reading_flags import ReadingFlags, takes_reading
+from feederopt.cli.searching import deliver, even_if_interrupted, takes_result_outputs
 from feederopt.cli.state_flags import StateFlags, takes_start
 from feederopt.cli.study_flags import StudyFlags, takes_study
 from feederopt.report.terminal.result import result_view
@@ -16,11 +14,7 @@ from feederopt.report.terminal.result import result_view
 
 @takes_reading
 @takes_start
-@takes_outputs(
-    rows="the buses, lines and switching sequence",
-    picture="the network before and after",
-    state="with its new switch states and taps",
-)
+@takes_result_outputs
 @takes_study
 def optimize(
     source: options.NetworkArgument,
@@ -29,9 +23,7 @@ def optimize(
     reading: ReadingFlags,
     outputs: OutputFlags,
     profiles: options.Profiles = None,
-    gain_curve: Annotated[
-        bool, flag(OUTPUT, None, "Also find the best with 2, 4, 6, ... operations.", "--gain-curve")
-    ] = False,
+    gain_curve: options.GainCurve = False,
     method: options.Method = "auto",
     prove: options.Prove = False,
     time_limit: options.TimeLimit = None,
@@ -45,31 +37,20 @@ def optimize(
 ) -> None:
     """Find the best switches to open."""
     with started(source, flags, reading, outputs, profiles) as job:
-        try:
-            result = feederopt.optimize(
-                job.network,
-                job.study,
-                **state,
-                method=method,
-                seed=seed,
-                time_limit=time_limit,
-                threads=threads,
-                prove=prove,
-                profiles=job.profiles,
-                gain_curve=gain_curve or outputs.report is not None,
-                agents=agents,
-                iterations=iterations,
-                encoding=encoding,
-                memory_length=memory_length,
-                memory_weighting=memory_weighting,
-                progress=job.progress,
-            )
-        except Interrupted as interruption:
-            result = interruption.result
-    outputs.deliver(
-        result, result_view, job.network, result.configuration, outside_remark(result.after.feasible)
-    )
-    if result.stopped_by == "interrupt":
-        raise typer.Exit(console.INTERRUPTED)
-    if not result.after.feasible:
-        raise typer.Exit(console.NOT_WITHIN_LIMITS)
+        result = even_if_interrupted(
+            feederopt.optimize,
+            job,
+            **state,
+            method=method,
+            seed=seed,
+            time_limit=time_limit,
+            threads=threads,
+            prove=prove,
+            gain_curve=gain_curve or outputs.report is not None,
+            agents=agents,
+            iterations=iterations,
+            encoding=encoding,
+            memory_length=memory_length,
+            memory_weighting=memory_weighting,
+        )
+    deliver(result, result_view, job, outputs)

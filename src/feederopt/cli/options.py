@@ -31,6 +31,9 @@ Prove = Annotated[bool, flag(SEARCH, None, "After the search, prove that nothing
 TimeLimit = Annotated[float | None, flag(SEARCH, "SECONDS", "Stop with the best so far.")]
 Seed = Annotated[int, flag(SEARCH, "N", "The same seed gives the same answer. By default 0.")]
 Threads = Annotated[int | None, flag(SEARCH, "N", "By default all cores.")]
+GainCurve = Annotated[
+    bool, flag(OUTPUT, None, "Also find the best with 2, 4, 6, ... operations.", "--gain-curve")
+]
 Json = Annotated[bool, flag(OUTPUT, None, "Print one JSON document and nothing else.", "--json")]
 
 

@@ -15,6 +15,7 @@ _OF_ONE_STATE = (*_AIMS, *COST_KEYS, *SECURITY_KEYS, "max_operations", "adjust")
 _NOT_AFTER_AN_OUTAGE = tuple(key for key, limit in LIMITS.items() if not limit.depends_on_load)
 
 UNUSED_BY: dict[str, tuple[str, ...]] = {
+    "plan": (),
     "optimize": (),
     "batch": (),
     "evaluate": ("operation_cost", "min_gain_percent", "max_operations", "adjust"),

@@ -7,6 +7,7 @@ from typing import Any
 
 from feederopt.formats.results import NoRows, Rows
 from feederopt.model.analyses import Contingency, Front, Hosting, Reliability, Schedule
+from feederopt.model.checks import GivenUpRow, PlanResult, checks_by_outcome
 from feederopt.model.network import Network
 from feederopt.model.result import Evaluation, Result, Step, Violation, as_row
 from feederopt.model.rows import (
@@ -59,6 +60,26 @@ def _result(result: Result) -> Tables:
         tables["gain_curve"] = [_flat(as_row(point)) for point in result.gain_curve]
     tables |= _load_case_table(result.after, result.as_given)
     return tables | _station_tables(result.after, {"_before": result.as_given})
+
+
+@tables_of.register
+def _plan(result: PlanResult) -> Tables:
+    decision = {
+        "decision": result.decision,
+        "status": result.status,
+        "operations": result.operations,
+        "objective": result.objective,
+        "before": result.as_given and result.as_given.objective_value,
+        "after": result.after.objective_value,
+        "unconstrained": result.unconstrained,
+        **checks_by_outcome(result.checks),
+    }
+    return {
+        "decision_results": [_flat(decision)],
+        "check_results": [dict(row) for row in result.checks],
+        "given_up_results": [*map(_flat, result.given_up)] or NoRows(GivenUpRow.__annotations__),
+        **_result(result),
+    }
 
 
 def state_tables(network: Network, state: Evaluation) -> Tables:

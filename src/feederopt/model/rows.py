@@ -6,9 +6,11 @@ _OF_A_STATE = (
     *("bus_results", "line_results", "bus_phase_results", "line_phase_results", "position_results"),
     *("feeder_results", "transformer_results", "load_case_results"),
 )
+_OF_A_SEARCH = (*_OF_A_STATE, "sequence", "gain_curve", "work_windows")
 # By command, the tables that it may export. None can be taken for, or replace, a network's own table.
 EXPORTED_TABLES = {
-    "optimize": (*_OF_A_STATE, "sequence", "gain_curve", "work_windows"),
+    "plan": ("decision_results", "check_results", "given_up_results", *_OF_A_SEARCH),
+    "optimize": _OF_A_SEARCH,
     "evaluate": (*_OF_A_STATE, "violation_results"),
     "reliability": ("system_reliability", "feeder_reliability", "bus_reliability", "line_reliability"),
     "contingency": ("outage_results", "outage_switching", "outage_sequence", "outage_cases", "work_windows"),
@@ -90,6 +92,7 @@ class LoadCaseRow(TypedDict):
     max_voltage_pu: float | None
     max_loading_percent: float | None
     within_limits: bool
+    max_unbalance_percent: NotRequired[float]  # only in an unbalanced network
     n1_dark_kw: NotRequired[float | None]
     n1_outside_limits: NotRequired[int]
 
@@ -407,8 +410,18 @@ class PeriodRow(TypedDict):
     capacitors: dict[str, float]
 
 
-class BatchRow(TypedDict):
-    """One network of a batch, as in summary.csv. `before`, `after` and `gain` are in the objective's unit."""
+class CheckSummary(TypedDict, total=False):
+    checks_failed: list[str]
+    checks_outside: list[str]  # no worse than today, but beyond a limit
+    checks_passed: list[str]
+    checks_not_made: list[str]
+
+
+class BatchRow(CheckSummary):
+    """One network of a batch, as in summary.csv. `before`, `after` and `gain` are in the objective's unit.
+
+    Only with `plan` does it have the `decision`, and the names of the checks by their outcome.
+    """
 
     network: str
     status: str
@@ -424,6 +437,7 @@ class BatchRow(TypedDict):
     file: str
     error: str | None
     warnings: list[str]
+    decision: NotRequired[str | None]
 
 
 class CaseRow(TypedDict):

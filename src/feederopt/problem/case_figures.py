@@ -58,7 +58,7 @@ def with_weights(state: Evaluation, problem: SwitchingProblem, terms: Record) ->
 
 
 def _row(name: str, state: Evaluation, within_limits: bool) -> LoadCaseRow:
-    return LoadCaseRow(
+    row = LoadCaseRow(
         case=name,
         loss_kw=state.loss_kw,
         min_voltage_pu=state.min_voltage_pu,
@@ -66,6 +66,9 @@ def _row(name: str, state: Evaluation, within_limits: bool) -> LoadCaseRow:
         max_loading_percent=state.max_loading_percent,
         within_limits=within_limits,
     )
+    if state.max_unbalance_percent is not None:
+        row["max_unbalance_percent"] = state.max_unbalance_percent
+    return row
 
 
 def _doubts(case: Case, state: Evaluation, ties: Indices) -> Iterator[str]:

@@ -139,13 +139,13 @@ def emergency_notes(problem: SwitchingProblem) -> Iterator[str]:
 def _note_on_own(each: _Emergency, own: Floats) -> str:
     limit, given = LIMITS[each.normal_key], own[np.isfinite(own)]
     unit = limit.unit if limit.unit == "%" else f" {limit.unit}"
-    otherwise = f"the wider of the normal limit and {limit.default:g}{unit}"
+    otherwise = f"the wider of the normal limit and {limit.default:g}{unit.removesuffix('.')}."
     if not len(given):
-        return f"The file has no emergency limit on the {each.noun}, so after an outage it is {otherwise}."
+        return f"The file has no emergency limit on the {each.noun}, so after an outage it is {otherwise}"
     return (
         f"After an outage, the limit on the {each.noun} is the file's own for {len(given):,} of "
         f"{_counted(each, len(own))}: {_span(given)}{unit}."
-    ) + f" For the others it is {otherwise}." * (len(given) < len(own))
+    ) + f" For the others it is {otherwise}" * (len(given) < len(own))
 
 
 def _note_on_reserves(network: Network) -> Iterator[str]:

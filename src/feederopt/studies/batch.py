@@ -25,15 +25,17 @@ from feederopt.formats.files import (
 )
 from feederopt.formats.results import csv_bytes
 from feederopt.formats.tables.unsaid import Unsaid
+from feederopt.model.checks import checks_by_outcome
 from feederopt.model.errors import InputError, NeedsMap, Problem
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import BATCH_SUMMARY, SCHEMA, Progress
 from feederopt.model.rows import BatchRow
-from feederopt.model.study import STUDY_KEYS, Study, is_chosen
+from feederopt.model.study import PLAN_KEYS, STUDY_KEYS, Study, is_chosen
 from feederopt.solvers.choice import Request
 from feederopt.studies.build import this_build
 from feederopt.studies.fleet import FleetFailed, JobFailed, Pool, completed
 from feederopt.studies.optimization import optimize_network
+from feederopt.studies.plan.study import plan_network
 
 Document = dict[str, Any]
 UNFINISHED = "unfinished"
@@ -58,6 +60,7 @@ class BatchSettings(NamedTuple):
     profiles: Profiles | None
     time_limit: float | None
     unsaid: Unsaid
+    plans: bool = False  # with the defaults and the checks of `plan`
 
 
 def run_batch(
@@ -71,11 +74,12 @@ def run_batch(
     _check_targets([folder / BATCH_SUMMARY, *targets], sources, settings)
     remove_drafts(folder)
     rows: dict[int, BatchRow] = {}
+    row_of = _plan_row if settings.plans else _row
 
     def record(number: int, document: Document, is_new: bool = True) -> None:
         if is_new:
             write_file(targets[number], json.dumps(document, allow_nan=False).encode())
-        rows[number] = _row(sources[number], targets[number].name, document)
+        rows[number] = row_of(sources[number], targets[number].name, document)
         if progress:
             progress(Progress("networks", len(rows) / len(sources), None))
 
@@ -94,13 +98,14 @@ def run_batch(
     def summarise() -> list[BatchRow]:
         unfinished = {"status": UNFINISHED, "error": "the batch stopped before this network. Run it again."}
         ranked = sorted(
-            (rows.get(number) or _row(source, "", unfinished) for number, source in enumerate(sources)),
+            (rows.get(number) or row_of(source, "", unfinished) for number, source in enumerate(sources)),
             key=lambda row: (row["gain"] is None, -(row["gain"] or 0)),
         )
-        flat: list[Document] = [dict(row) for row in ranked]
-        write_file(
-            folder / BATCH_SUMMARY, csv_bytes([row | {"warnings": " ".join(row["warnings"])} for row in flat])
-        )
+        cells = [
+            {key: " ".join(own) if isinstance(own, list) else own for key, own in row.items()}
+            for row in ranked
+        ]
+        write_file(folder / BATCH_SUMMARY, csv_bytes(cells))
         return ranked
 
     def summarise_early() -> str:
@@ -110,7 +115,7 @@ def run_batch(
                 if number not in rows and "fingerprint" in (stored := _stored(target)):
                     with suppress(InputError):
                         if stored["fingerprint"] == _job(number, source, digest).fingerprint:
-                            rows[number] = _row(source, target.name, stored)
+                            rows[number] = row_of(source, target.name, stored)
         done = sum(not row["error"] for row in summarise())
         return (
             f"{folder / BATCH_SUMMARY} has {done:,} of {len(sources):,} networks done; "
@@ -132,7 +137,7 @@ def run_batch(
 
 def _check_targets(targets: list[Path], sources: list[str], settings: BatchSettings) -> None:
     """No result may replace a file of any network, a redirected one included, or of the settings."""
-    study, _, profiles, _, unsaid = settings
+    study, _, profiles, _, unsaid, _ = settings
     inputs = [*map(Path, [*sources, *study._paths]), *(profiles.paths if profiles else ())]
     inputs += filter(None, [unsaid.map.path])
     # Listing a network's files can take an engine of its own, so a rerun over our own results is spared it.
@@ -166,8 +171,8 @@ def _optimise(settings: BatchSettings, job: _Job) -> Document:
             (Path(scratch) / name).write_bytes(data)
         copy = Path(scratch) / job.entry
         try:
-            study, request, profiles, time_limit, unsaid = settings
-            result = optimize_network(
+            study, request, profiles, time_limit, unsaid, plans = settings
+            result = (plan_network if plans else optimize_network)(
                 read_network(copy, unsaid), study, request, profiles, time_limit=time_limit
             )
             return result.to_dict() | {"fingerprint": job.fingerprint}
@@ -215,7 +220,7 @@ def _targets(sources: list[str], folder: Path) -> list[Path]:
 
 
 def _settings_digest(settings: BatchSettings) -> str:
-    digest, (study, request, profiles, time_limit, unsaid) = hashlib.sha256(), settings
+    digest, (study, request, profiles, time_limit, unsaid, plans) = hashlib.sha256(), settings
     plain = {
         "method": request.method,
         "seed": request.seed,
@@ -223,6 +228,7 @@ def _settings_digest(settings: BatchSettings) -> str:
         "prove": bool(request.prove),
     }
     keys = [*(getattr(study, key) for key in STUDY_KEYS), is_chosen(study, "operable_switches")]
+    keys += [is_chosen(study, key) for key in PLAN_KEYS if plans]
     digest.update(repr((this_build(), plain, keys, unsaid)).encode())
     digest.update(pickle.dumps(study._case_sources))
     if profiles:
@@ -271,3 +277,8 @@ def _row(source: str, file: str, document: Document) -> BatchRow:
         "error": document.get("error"),
         "warnings": list(document.get("warnings", ())),
     }
+
+
+def _plan_row(source: str, file: str, document: Document) -> BatchRow:
+    summary = checks_by_outcome(document.get("checks", ()))
+    return {**_row(source, file, document), "decision": document.get("decision"), **summary}

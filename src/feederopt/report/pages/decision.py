@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from feederopt.model.checks import PlanResult
 from feederopt.model.result import Evaluation, Result
 from feederopt.report.pages.render import render
+from feederopt.report.wording import plan
+from feederopt.report.wording.checks import checks_table
 from feederopt.report.wording.decision import actions, comparison_table, headline, verdict
 from feederopt.report.wording.states import describe_violation
 from feederopt.report.wording.work import planned_work
@@ -13,11 +16,13 @@ MOST_ACTIONS = 8
 
 
 def notebook_view(result: Result) -> str:
-    return render("decision.html", **decision_content(result)).decode()
+    content = decision_content(result)
+    return render(content["opening"], **content).decode()
 
 
 def decision_content(result: Result) -> dict[str, Any]:
     return {
+        "opening": "decision.html",
         "result": result,
         "headline": headline(result),
         "verdict": verdict(result),
@@ -26,6 +31,19 @@ def decision_content(result: Result) -> dict[str, Any]:
         "most_actions": MOST_ACTIONS,
         "comparison": comparison_table(result),
         **violations_content(result.after),
+    } | (_plan_content(result) if isinstance(result, PlanResult) else {})
+
+
+def _plan_content(result: PlanResult) -> dict[str, Any]:
+    return {
+        "opening": "plan.html",
+        "headline": plan.plan_headline(result),
+        "standing": plan.standing(result),
+        "promise": plan.promise(result),
+        "checks": checks_table(result),
+        "gain_given_up": plan.gain_given_up(result),
+        "given_up": plan.given_up_table(result),
+        "defaults": plan.defaults_table(result),
     }
 
 

@@ -32,16 +32,27 @@ def batch_view(rows: list[BatchRow], summary: str) -> RenderableType:
         ]
         for row in rows[:MOST_NETWORKS]
     ]
-    counts = ", ".join(
-        f"{count:,} {status}" for status, count in Counter(row["status"] for row in rows).items()
-    )
+    outcomes = Counter(row.get("decision") or row["status"] for row in rows)
+    counts = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.items())
+    if any("decision" in row for row in rows):
+        headers = [headers[0], "Decision", *headers[2:], "Checks"]
+        shown = [
+            [cells[0], row.get("decision") or row["status"], *cells[2:], _checks_of(row)]
+            for cells, row in zip(shown, rows, strict=False)
+        ]
     if doubted := sum(bool(row["warnings"]) for row in rows):
         counts += f"; {doubted:,} with warnings"
     return Group(
-        table(headers, shown, left=(0, 1, 2)),
+        table(headers, shown, left=(0, 1, 2, 7)),
         labelled("Networks", counts),
         labelled("Summary", summary),
     )
+
+
+def _checks_of(row: BatchRow) -> str:
+    troubles = (("FAILED", row["checks_failed"]), ("outside", row["checks_outside"]))
+    named = [f"{outcome}: {', '.join(checks)}" for outcome, checks in troubles if checks]
+    return "; ".join(named) or f"{len(row['checks_passed'])} passed" * bool(row["checks_passed"])
 
 
 def _with_unit(objective: str | None) -> str:

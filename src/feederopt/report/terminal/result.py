@@ -1,14 +1,15 @@
 """An evaluation, and the result of `optimize`, in a terminal."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 from rich.console import Group, RenderableType
 from rich.text import Text
 
 from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Evaluation, Result
+from feederopt.model.result import Evaluation, Result, Setting
 from feederopt.report.terminal.text import labelled, numbered_steps, plain, table
 from feederopt.report.wording.decision import (
     before_and_after,
@@ -55,15 +56,23 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
 
 
 def result_view(result: Result) -> RenderableType:
+    return Group(
+        labelled("Network", result.after.network),
+        Text(headline(result), "bold green" if result.after.feasible else "bold red"),
+        Text(verdict(result)),
+        *result_details(result),
+    )
+
+
+def result_details(result: Result, shown_apart: Collection[str] = ()) -> list[RenderableType]:
+    """All that follows the decision. The settings that are `shown_apart` are left out."""
     after = result.after
+    settings = {**after.settings, **dict.fromkeys(shown_apart, Setting(None, "default"))}
     tried = f"{result.evaluations:,} evaluation{'s' * (result.evaluations != 1)}"
     effort = f"{result.method}, seed {result.seed}, {tried} in {result.seconds:.2f} s"
     parts: list[RenderableType] = [
-        labelled("Network", after.network),
-        Text(headline(result), "bold green" if after.feasible else "bold red"),
-        Text(verdict(result)),
         table(*comparison_table(result)),
-        *_load_cases(before_and_after(result)),
+        *(() if "load_cases" in shown_apart else _load_cases(before_and_after(result))),
         *_stations(before_and_after(result)),
     ]
     if (positions := positions_table(result)).rows:
@@ -83,10 +92,10 @@ def result_view(result: Result) -> RenderableType:
         labelled(
             "Open" + " afterwards" * bool(result.sequence), listing(after.open, MOST_OPERATIONS) or "none"
         ),
-        *_settings(after),
+        *_settings(replace(after, settings=settings)),
         labelled("Method", effort),
     ]
-    return Group(*parts)
+    return parts
 
 
 def _load_cases(states: list[Evaluation]) -> Iterator[RenderableType]:

@@ -48,7 +48,7 @@ def limits_applied(evaluation: Evaluation) -> str:
     if isinstance(kinds := (held := evaluation.settings["no_worse"]).value, list) and kinds:
         parts.append(f"no worse than today in {listing(map(str.upper, kinds))} ({held.set_by})")
     if (gain := evaluation.settings["min_gain_percent"]).value and "min_gain_percent" not in evaluation._idle:
-        parts.append(f"each moved open point gains {gain.value:g}% ({gain.set_by})")
+        parts.append(f"each moved open point must earn {gain.value:g}% ({gain.set_by})")
     for key, word in (
         ("lock", "locked" if evaluation.taps or evaluation.capacitors else "locked switch"),
         ("outage", "outage of line"),
@@ -91,6 +91,8 @@ def _without_time(violation: Violation) -> str:
         return f"Becoming radial takes {violation.value:g} operations, and {violation.limit:g} are allowed."
     if violation.kind == "not_radial":
         return "The network is not radial in this state."
+    if violation.kind == "equipment":
+        return f"The {violation.name} trips or is fed backwards, which is worse than today"
     place = label(violation.bus or violation.line or "", violation.name)
     if violation.kind in ("n-1", "secure", "after_outage"):
         return describe_insecurity(violation, place)
@@ -107,15 +109,16 @@ def _without_time(violation: Violation) -> str:
     return f"{subject} is {quantity.with_unit(violation.value)}, {against}"
 
 
+def setting_text(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value in (None, []) else ", ".join(value) if isinstance(value, list) else str(value)
+
+
 def settings_tables(settings: Mapping[str, Setting], idle: Mapping[str, str]) -> tuple[Rows, Rows]:
     """The settings that had an effect, and the others with the reason."""
 
-    def text(value: object) -> str:
-        if isinstance(value, bool):
-            return "yes" if value else "no"
-        return "none" if value in (None, []) else ", ".join(value) if isinstance(value, list) else str(value)
-
-    rows = {key: [key, text(setting.value), setting.set_by] for key, setting in settings.items()}
+    rows = {key: [key, setting_text(setting.value), setting.set_by] for key, setting in settings.items()}
     headers = ["Setting", "Value", "Set by"]
     return (
         Rows(headers, [row for key, row in rows.items() if key not in idle]),

@@ -1,0 +1,33 @@
+"""What `plan` and `optimize` share: their outputs, and how they end."""
+
+from collections.abc import Callable
+from typing import Any
+
+import typer
+from rich.console import RenderableType
+
+from feederopt.api.optimize import Interrupted, Result
+from feederopt.cli import console
+from feederopt.cli.job import Job
+from feederopt.cli.output_flags import OutputFlags, outside_remark, takes_outputs
+
+takes_result_outputs = takes_outputs(
+    rows="the buses, lines and switching sequence",
+    picture="the network before and after",
+    state="with its new switch states and taps",
+)
+
+
+def even_if_interrupted(search: Callable[..., Result], job: Job, **arguments: Any) -> Result:
+    try:
+        return search(job.network, job.study, profiles=job.profiles, progress=job.progress, **arguments)
+    except Interrupted as interruption:
+        return interruption.result
+
+
+def deliver(result: Result, view: Callable[[Any], RenderableType], job: Job, outputs: OutputFlags) -> None:
+    outputs.deliver(result, view, job.network, result.configuration, outside_remark(result.after.feasible))
+    if result.stopped_by == "interrupt":
+        raise typer.Exit(console.INTERRUPTED)
+    if not result.after.feasible:
+        raise typer.Exit(console.NOT_WITHIN_LIMITS)
