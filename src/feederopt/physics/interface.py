@@ -116,6 +116,7 @@ class Model(Graph, Protocol):
         arc: Records = ...,
         steppers: Any = ...,
         measures: Measures = ...,
+        devices: None = ...,
         failing: bool = ...,
     ) -> Self: ...
 
@@ -303,7 +304,13 @@ MEASURE = KernelsByModel()
 BOUND = KernelsByModel()
 # (position, is_solved) A node's voltage in per unit, and the power that it draws over that voltage.
 DRAWN_AT = KernelsByModel()
+# (count, excess) After `measure` at one point. By kind and node: how far its voltage is outside the band, and
+# the share by which the edge into it is overloaded. Negative within the limits.
+READ_EXCESS = KernelsByModel()
+EXCESS_KINDS = 3
+UNDER, OVER, OVERLOAD = range(EXCESS_KINDS)
 
 measure: Callable[[Model, Workspace, Flags, int, Record], None] = MEASURE.caller()
 bound: Callable[[Model, Workspace, Flags, int, Record], None] = BOUND.caller()
 drawn_at: Callable[[Model, Workspace, int, bool], tuple[float, complex]] = DRAWN_AT.caller()
+read_excess: Callable[[Model, Workspace, int, Floats], None] = READ_EXCESS.caller()

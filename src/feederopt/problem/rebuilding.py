@@ -15,7 +15,8 @@ def applied_already(study: Study) -> Study:
     return Study(**settings, operable_switches=SAFEGUARD_KINDS)
 
 
-def rebuilt_on(problem: SwitchingProblem, network: Network) -> SwitchingProblem:
-    rebuilt = build_problem(network, applied_already(problem.settings.study), problem.topology.may_shed)
+def rebuilt_on(problem: SwitchingProblem, network: Network, may_shed: bool = False) -> SwitchingProblem:
+    study = applied_already(problem.settings.study)
+    rebuilt = build_problem(network, study, may_shed or problem.topology.may_shed)
     rebuilt = with_eased_limits(rebuilt, problem.settings.eased)
     return after_outage(rebuilt) if problem.settings.is_after_outage else rebuilt

@@ -6,6 +6,7 @@ from feederopt.model.controls import Control
 from feederopt.model.network import Flags, Floats
 from feederopt.physics.arrays import Limits
 from feederopt.physics.balanced.addition import BalancedAddition
+from feederopt.physics.balanced.excess import read_balanced_excess
 from feederopt.physics.balanced.kernels import bound_layout, drawn_at_position, measure_layout, new_flow
 from feederopt.physics.balanced.model import BalancedModel, build_model
 from feederopt.physics.balanced.newton import with_newton
@@ -18,6 +19,7 @@ from feederopt.physics.interface import (
     BOUND,
     DRAWN_AT,
     MEASURE,
+    READ_EXCESS,
     Devices,
     Points,
     Targets,
@@ -42,6 +44,7 @@ SOLVE_GRID.register(BalancedModel, solve_grid)
 MEASURE.register(BalancedModel, measure_layout)
 BOUND.register(BalancedModel, bound_layout)
 DRAWN_AT.register(BalancedModel, drawn_at_position)
+READ_EXCESS.register(BalancedModel, read_balanced_excess)
 
 
 @with_points.register

@@ -9,6 +9,7 @@ from feederopt.physics.failure_data import ReliabilityData
 from feederopt.physics.split.interface import SOLVE_FEEDER, SOLVE_GRID, split_model
 from feederopt.physics.topology import Topology
 from feederopt.physics.unbalanced.addition import UnbalancedAddition
+from feederopt.physics.unbalanced.excess import read_unbalanced_excess
 from feederopt.physics.unbalanced.kernels import (
     bound_layout,
     drawn_at_position,
@@ -56,6 +57,7 @@ interface.with_points.register(UnbalancedModel, at_points)
 interface.MEASURE.register(UnbalancedModel, measure_layout)
 interface.BOUND.register(UnbalancedModel, bound_layout)
 interface.DRAWN_AT.register(UnbalancedModel, drawn_at_position)
+interface.READ_EXCESS.register(UnbalancedModel, read_unbalanced_excess)
 split_model.register(UnbalancedModel, split_unbalanced)
 SOLVE_FEEDER.register(UnbalancedModel, solve_feeder)
 SOLVE_GRID.register(UnbalancedModel, solve_grid)
