@@ -77,6 +77,7 @@ def rehearse_small_networks(use: Use) -> None:
     )  # for a row without a solution
     evaluate(network, study=replace(study, max_customers=1.0, assumed_customers_per_kw=1.0))
     contingency(network, study=study, threads=1)
+    contingency(network, study=replace(study, restoration_operations=3), threads=1)
     pareto(network, ("loss", "voltage"), study=study, threads=1)
     optimize(network, study, load_cases=[network], method="anneal", threads=1)
     adjusting = replace(study, adjust=KINDS, controls="acting")

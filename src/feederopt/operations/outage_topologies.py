@@ -113,7 +113,7 @@ class OutageTopologies:
             usable = ~freed.held_open & ~np.logical_or(*self._lines_out(line))
             is_lost = topology.supplied & ~reachable_buses(network, usable)
             unreachable_kw[line] = network.demand_kw[is_lost].sum()
-        return np.round(unreachable_kw, 6)
+        return np.asarray(np.round(unreachable_kw, 6))
 
 
 def _on_fixed_loops(topology: Topology) -> Flags:

@@ -15,6 +15,7 @@ from feederopt.operations.restoration.fault import Fault, Tried
 from feederopt.physics.split.graph import NONE
 from feederopt.problem.hazards import Hazards
 from feederopt.problem.problem import SwitchingProblem
+from feederopt.solvers.live_state import Flips
 
 # Up to this many switches every state is tried, as far as the work allows.
 EVERY_STATE_SWITCHES = 17
@@ -33,6 +34,14 @@ class Restored(NamedTuple):
     hazards: list[Hazard]  # of the restored state, if it takes any switching
     rank: tuple[bool, bool, float, int]  # the lower, the better
     is_final: bool  # on a split problem: the whole one would not do better, and agrees about the limits
+
+
+class Start(NamedTuple):
+    """What another search has found."""
+
+    flips: Flips
+    is_proven: bool
+    is_final: bool  # so it is only described
 
 
 class Restorer:
@@ -54,14 +63,19 @@ class Restorer:
     def edges_at(self, nodes: Indices) -> Indices:
         return self._fault.edges_at(nodes)
 
-    def restore(self, removed: Indices) -> Restored:
-        fault = self._fault
-        stubborn = self._stubborn_violation if self._given_violation and len(removed) else 0.0
+    def restore(self, removed: Indices, start: Start | None = None) -> Restored:
+        fault, searches = self._fault, not (start and start.is_final)
+        stubborn = self._stubborn_violation if searches and self._given_violation and len(removed) else 0.0
         with fault.at(removed) as nothing:
             # An outage can bring such a network within its limits only by taking much of that away.
             is_hopeless = bool(stubborn) and self._given_violation - nothing.violation < stubborn / 2
             switches = self._switches - int(self._problem.topology.operable[removed].sum())
-            best, proven = self._search(nothing, switches <= EVERY_STATE_SWITCHES, is_hopeless)
+            best, proven = nothing, False
+            if searches:
+                best, proven = self._search(nothing, switches <= EVERY_STATE_SWITCHES, is_hopeless)
+            if start and start.flips:
+                best = min(best, *fault.tried([start.flips]))
+            proven |= bool(start and start.is_proven)
             closing, opening = (
                 [edge for edge in best.edges if fault.state.closed[edge] == now] for now in (False, True)
             )

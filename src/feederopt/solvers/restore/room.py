@@ -24,7 +24,7 @@ NONE = -1
 
 
 def _record(**fields: object) -> np.dtype[np.void]:
-    return np.dtype(list(fields.items()), align=True)  # type: ignore[arg-type]
+    return np.dtype(list(fields.items()), align=True)
 
 
 STATE = _record(

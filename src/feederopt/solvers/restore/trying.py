@@ -161,7 +161,7 @@ def _try(model: Model, room: Room, flow: Workspace, state: Record, allowed: floa
     if is_solved and state.violation <= allowed and is_better(room, state):
         room.states[BEST] = state
         return False
-    return is_solved
+    return bool(is_solved)
 
 
 @inline
