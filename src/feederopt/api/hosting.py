@@ -60,7 +60,7 @@ def hosting(
     from feederopt.problem.hazards import warnings_on
     from feederopt.solvers.run import Run
     from feederopt.studies.hosting.choice import hosting_buses, hosting_notes
-    from feederopt.studies.hosting.study import HostingStudy
+    from feederopt.studies.hosting.secure import new_hosting_study
     from feederopt.studies.setup import set_up_hosting
 
     problems = choice_problems("kind", kind, KINDS) + search_problems(seed, None, threads)
@@ -82,7 +82,7 @@ def hosting(
     kvar_per_kw = math.copysign(math.sqrt(1 / power_factor**2 - 1), power_factor)
     run = Run(setup.problem, threads or cores(), math.inf, progress)
     with run.off_the_clock():
-        hosts = HostingStudy(run, setup, complex(1 if kind == "load" else -1, kvar_per_kw), int(seed))
+        hosts = new_hosting_study(run, setup, complex(1 if kind == "load" else -1, kvar_per_kw), int(seed))
         hosts.warm_up(chosen[0])
     with run.until_stopped():
         found = hosts.rows(chosen)

@@ -22,6 +22,8 @@ MOST_SHAPES_KEPT = 16
 # restored too: one for every so many that are known, which bounds what is wasted if the asking stops.
 KNOWN_PER_GUESS = 2
 
+NewRestorer = Callable[[SwitchingProblem], CappedRestorer]
+
 
 class DarkLoad(NamedTuple):
     """After the best restoration of one outage."""
@@ -43,8 +45,8 @@ class Exposed(NamedTuple):
 class DarkLoads:
     """In one case, under the study's emergency limits and its cap on a restoration. One for each thread."""
 
-    def __init__(self, problem: SwitchingProblem) -> None:
-        self._problem, topology = problem.whole, problem.whole.topology
+    def __init__(self, problem: SwitchingProblem, new_restorer: NewRestorer = CappedRestorer) -> None:
+        self._problem, topology, self._new_restorer = problem.whole, problem.whole.topology, new_restorer
         self._shaping = _shaping_switches(topology)
         self._at_start = topology.switch_is_open(topology.start_ties)
         self._shapes: dict[bytes, _Shape] = {}
@@ -62,11 +64,17 @@ class DarkLoads:
             topologies.is_spur[lines].tolist(),
         )
 
+    def cut_off_for_good(self, bus: int) -> Flags:
+        """By line: after its outage no switching reaches this bus."""
+        only_there = np.arange(len(self._problem.topology.network.buses)) == bus
+        return self._shape_of(self._at_start).topologies.unreachable_of(only_there.astype(float)) > 0
+
     def _shape_of(self, switch_is_open: Flags) -> "_Shape":
         key = switch_is_open[self._shaping].tobytes()
         if (shape := self._shapes.pop(key, None)) is None:
             is_as_at_start = key == self._at_start[self._shaping].tobytes()
-            shape = _Shape(_switched(self._problem, self._at_start if is_as_at_start else switch_is_open))
+            switched = _switched(self._problem, self._at_start if is_as_at_start else switch_is_open)
+            shape = _Shape(switched, self._new_restorer)
         self._shapes[key] = shape
         if len(self._shapes) > min(MOST_SHAPES_KEPT, shape.topologies.room):
             del self._shapes[next(iter(self._shapes))]
@@ -98,9 +106,9 @@ def _switched(problem: SwitchingProblem, switch_is_open: Flags) -> SwitchingProb
 class _Shape:
     """Shared by the configurations that agree in the shaping switches: in most networks, by all."""
 
-    def __init__(self, problem: SwitchingProblem) -> None:
+    def __init__(self, problem: SwitchingProblem, new_restorer: NewRestorer) -> None:
         self.topologies, self.cap = OutageTopologies(problem), problem.settings.study.restoration_operations
-        self.restorer = lru_cache(self.topologies.room + 1)(CappedRestorer)
+        self.restorer = lru_cache(self.topologies.room + 1)(new_restorer)
 
 
 class _Configuration:

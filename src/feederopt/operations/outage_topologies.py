@@ -106,13 +106,17 @@ class OutageTopologies:
     @cached_property
     def unreachable_kw(self) -> Floats:
         """By line: the load that no switching could reconnect, whatever the limits."""
+        return self.unreachable_of(self._network.demand_kw)
+
+    def unreachable_of(self, demand_kw: Floats) -> Floats:
+        """The same for other demands by bus."""
         topology, network = self.problem.topology, self._network
-        unreachable_kw = np.where(self.is_spur, _behind_kw(self.problem)[topology.edge_of_line], 0.0)
+        unreachable_kw = np.where(self.is_spur, _behind_kw(topology, demand_kw)[topology.edge_of_line], 0.0)
         for line in self._can_fail[~self.is_one_edge[self._can_fail]].tolist():
             freed = with_freed(network, self._couplers[line]) if line in self._couplers else network
             usable = ~freed.held_open & ~np.logical_or(*self._lines_out(line))
             is_lost = topology.supplied & ~reachable_buses(network, usable)
-            unreachable_kw[line] = network.demand_kw[is_lost].sum()
+            unreachable_kw[line] = demand_kw[is_lost].sum()
         return np.asarray(np.round(unreachable_kw, 6))
 
 
@@ -126,10 +130,11 @@ def edges_of(topology: Topology, lines: Flags) -> Indices:
     return edges[edges >= 0]
 
 
-def _behind_kw(problem: SwitchingProblem) -> Floats:
+def _behind_kw(topology: Topology, demand_kw: Floats) -> Floats:
     """By edge, in the state at the start."""
-    tree, carried_kw = problem.topology.start_tree, (1e3 * problem.model.node["demand_mw"]).tolist()
-    behind_kw = np.zeros(len(problem.topology.ends))
+    tree, supplied = topology.start_tree, topology.supplied
+    carried_kw = np.bincount(topology.node_of_bus[supplied], demand_kw[supplied], topology.nodes).tolist()
+    behind_kw = np.zeros(len(topology.ends))
     for node in order_from_root(tree)[:0:-1].tolist():
         carried_kw[tree.parent[node]] += carried_kw[node]
         behind_kw[tree.edge[node]] = carried_kw[node]

@@ -21,8 +21,8 @@ from feederopt.solvers.verified.enumeration import verify_all
 from feederopt.solvers.verified.judge import Judge, OutOfWork
 
 # In nodes solved, so that a seed gives one answer anywhere.
-MOST_WORK = 1_000_000_000
-WORK_FOR_A_POINT = 50_000_000  # of the gain curve
+MOST_WORK = 300_000_000
+WORK_FOR_A_POINT = 15_000_000  # of the gain curve
 SHARE_OF_TIME_WITHOUT_VERIFIER = 0.4
 
 

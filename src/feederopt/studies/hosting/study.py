@@ -69,6 +69,10 @@ class HostingStudy:
             load_kernels(self._site(self._first, bus, frozenset()))
 
     def rows(self, buses: list[int]) -> list[HostingRow]:
+        return [self._row(*answers) for answers in zip(buses, *self._answers(buses), strict=True)]
+
+    def _answers(self, buses: list[int]) -> tuple[list[Answer], list[Answer]]:
+        """With today's open points, and with the best."""
         todays = self._each("today", self._today, buses)
         bests = todays
         if len(self._topology.start_ties) and self._cases.problem.criteria.max_operations > 0:
@@ -78,7 +82,7 @@ class HostingStudy:
             if not self.is_exact:
                 retried = self._compared(buses, bests, set(), patience)
                 bests = self._compared(buses, retried, {each.found for each in bests}, 0)
-        return [self._row(*answers) for answers in zip(buses, todays, bests, strict=True)]
+        return todays, bests
 
     def _compared(
         self, buses: list[int], answers: list[Answer], offered: set[Capacity | None], tries: int
@@ -103,12 +107,14 @@ class HostingStudy:
 
     def _today(self, bus: int) -> Answer:
         if self.start.violations:
-            return Answer(None, _worst_of(self.start.violations), self._first.rows)
+            return Answer(None, worst_of(self.start.violations), self._first.rows)
+        return self._in_state(bus, frozenset())
 
+    def _in_state(self, bus: int, state: Flips) -> Answer:
         def search(_: Scope, site: Site) -> Capacity:
-            return Capacity(site.capacity_kw(frozenset()), frozenset())
+            return Capacity(site.capacity_kw(state), state)
 
-        return self._in_all_rows(bus, self._first.rows, frozenset(), search)
+        return self._in_all_rows(bus, self._first.rows, state, search)
 
     def _best(self, bus: int, today: Answer, patience: int) -> Answer:
         if (state := self._within_limits) is None:
@@ -206,7 +212,7 @@ class HostingStudy:
         too_much_kva = max(found.power_kw, LEAST_KW) * (1 + 5 * PRECISION) * self._per_kw
         each_case, closed = self._each_case(), self._closed(found.state)
         worst = each_case.worst(node, too_much_kva, closed, rows)
-        limit = _worst_of(each_case.broken_in(worst, node, too_much_kva, closed))
+        limit = worst_of(each_case.broken_in(worst, node, too_much_kva, closed))
         return Answer(found, limit, rows, (worst,))
 
     def _closed(self, state: Flips) -> Flags:
@@ -256,7 +262,7 @@ def _limit_row(limit: Violation | None) -> LimitRow | None:
     )
 
 
-def _worst_of(violations: Sequence[Violation]) -> Violation:
+def worst_of(violations: Sequence[Violation]) -> Violation:
     """A percent counts as a hundredth of a per unit."""
     worst = max(violations, key=lambda each: (each.excess or 0.0) / (100 if each.unit == "%" else 1))
     return replace(worst, value=None, excess=None)

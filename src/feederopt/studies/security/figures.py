@@ -16,7 +16,7 @@ def with_security_figures(
 ) -> Evaluation:
     """The sums are those of the cases that have weight, as the objective is."""
     weighted = [(case.weight, own.found) for case, own in zip(cases, tallies, strict=True) if case.weight]
-    violations = [each for own in zip(cases, tallies, limits, strict=True) for each in _violations(*own)]
+    violations = [each for own in zip(cases, tallies, limits, strict=True) for each in violations_of(*own)]
     by_name = {case.name: own.found for case, own in zip(cases, tallies, strict=True)}
     return replace(
         state,
@@ -33,7 +33,7 @@ def _with_sums(row: LoadCaseRow, sums: Sums) -> LoadCaseRow:
     return row | {"n1_dark_kw": sums.dark_kw, "n1_outside_limits": sums.outside_limits}
 
 
-def _violations(case: Case, tally: Tally, limits: OutageLimits) -> Iterator[Violation]:
+def violations_of(case: Case, tally: Tally, limits: OutageLimits) -> Iterator[Violation]:
     """Each names the worst outage, unless it is about the sum of all."""
     lines = case.problem.topology.network.lines
     for violation in limits.violations(tally.found):

@@ -1,10 +1,10 @@
 """The sums over the outages of one configuration, in one case."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import NamedTuple
 
-from feederopt.operations.dark_load import DarkLoad, Exposed
+from feederopt.operations.dark_load import Exposed
 
 # Dark load is rounded to a thousandth of a watt, so less than this is no difference.
 LEAST_KW = 1e-3
@@ -31,11 +31,17 @@ class Tally(NamedTuple):
     is_whole: bool
 
 
-def tally(exposed: Exposed, suspects: Mapping[int, float], is_enough: Callable[[Sums], bool]) -> Tally:
+def tally(
+    exposed: Exposed,
+    suspects: Mapping[int, float],
+    is_enough: Callable[[Sums], object],
+    only: Container[int] | None = None,
+) -> Tally:
     """The outages that were worst in other configurations come first, so that a bad one fails soon."""
     floor_kw = math.fsum(exposed.unreachable_kw)
     found = proven = Sums(floor_kw, 0, floor_kw)
-    outages = list(zip(exposed.lines, exposed.unreachable_kw, strict=True))
+    pairs = zip(exposed.lines, exposed.unreachable_kw, strict=True)
+    outages = list(pairs) if only is None else [pair for pair in pairs if pair[0] in only]
     outages.sort(key=lambda outage: -suspects.get(outage[0], 0.0))
     troubled = {}
     for count, (line, unreachable_kw) in enumerate(outages, start=1):
@@ -50,10 +56,3 @@ def tally(exposed: Exposed, suspects: Mapping[int, float], is_enough: Callable[[
         if is_enough(found):
             return Tally(found, proven, troubled, count, False)
     return Tally(found, proven, troubled, len(outages), True)
-
-
-def without_spurs(exposed: Exposed) -> Exposed:
-    """For a sum of dark load alone, to which the outage of a spur adds the same in every configuration."""
-    pairs = zip(exposed.lines, exposed.unreachable_kw, exposed.is_spur, strict=True)
-    known = {line: DarkLoad(dark_kw, True, True) for line, dark_kw, is_spur in pairs if is_spur}
-    return exposed._replace(restored=lambda line: known.get(line) or exposed.restored(line))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ from feederopt.problem.verifying import UNLIMITED, Amounts, Finding, Mapper, Que
 from feederopt.solvers.run import per_thread
 from feederopt.studies.security.figures import with_security_figures
 from feederopt.studies.security.limits import OutageLimits
-from feederopt.studies.security.sums import Sums, Tally, tally, without_spurs
+from feederopt.studies.security.sums import Sums, Tally, tally
 
 Key = tuple[int, ...]
 MOST_POSITIONS_KEPT = 4  # sets of tap positions, each with its own models
 # What a restoration takes, in power flows of the network, and what Python adds to it, in nodes.
-FLOWS_IF_EASY, FLOWS_IF_TROUBLED, WORK_PER_OUTAGE = 1, 10, 300
+FLOWS_IF_EASY, FLOWS_IF_TROUBLED, WORK_PER_OUTAGE = 0.5, 30, 100
+THOROUGH_SLOWNESS = 30  # for a troubled outage
 
 
 class _Looked(NamedTuple):
@@ -35,13 +37,13 @@ class Security:
     """`today` is the state that `--no-worse` compares with, in the same cases."""
 
     def __init__(self, cases: Cases, has_objective: bool, today: Cases | None) -> None:
-        self._cases, self.objective = cases, N_1 if has_objective else None
+        self._all, self.objective = cases, N_1 if has_objective else None
         self._given_places = _key(cases.problem.topology.network.regulation.places)
         self._singly = lru_cache(MOST_POSITIONS_KEPT)(self._cases_at)
         self._dark_loads = per_thread(lambda: lru_cache(MOST_POSITIONS_KEPT)(self._new_dark_loads))
-        self._each = self._singly(self._given_places)
+        self.cases = self._singly(self._given_places)
         self._known: dict[tuple[Key, Key], _Looked] = {}
-        self._suspects: list[dict[int, float]] = [{} for _ in self._each]
+        self._suspects: list[dict[int, float]] = [{} for _ in self.cases]
         start = cases.problem.topology.start_ties
         floors = [math.fsum(own.at(start).unreachable_kw) for own in self._dark_loads()(self._given_places)]
         self._floors = [Sums(floor_kw, 0, floor_kw) for floor_kw in floors]
@@ -49,17 +51,24 @@ class Security:
 
         is_secure = cases.problem.settings.study.secure
         self.steers = has_objective or is_secure or today is not None
-        self._limits = [OutageLimits.of(case, is_secure) for case in self._each]
+        self.limits = [OutageLimits.of(case, is_secure) for case in self.cases]
         if today is not None:
             other = self if today is cases else Security(today, False, None)
-            todays = other.tallies(other._given_places, today.problem.topology.start_ties)
-            self._limits = [
-                own._replace(today=now.found) for own, now in zip(self._limits, todays, strict=True)
+            todays = other._at_start()
+            self.limits = [
+                own._replace(today=now.found) for own, now in zip(self.limits, todays, strict=True)
             ]
 
     @cached_property
     def work_per_plan(self) -> int:
-        return sum(map(self._work, self.tallies(self._given_places, self._cases.problem.topology.start_ties)))
+        return sum(map(self._work, self._at_start()))
+
+    @cached_property
+    def outages_per_plan(self) -> int:
+        return sum(own.restorations for own in self._at_start())
+
+    def _at_start(self) -> list[Tally]:
+        return self.tallies(self._given_places, self._all.problem.topology.start_ties)
 
     def examine(self, questions: Sequence[Question], is_thorough: bool, each: Mapper) -> list[Finding]:
         keys = [(self._places(question.choice), _key(sorted(question.ties))) for question in questions]
@@ -76,7 +85,7 @@ class Security:
 
     def described(self, state: Evaluation, problem: SwitchingProblem, ties: Indices) -> Evaluation:
         tallies = self.tallies(_key(problem.topology.network.regulation.places), ties)
-        state = with_security_figures(state, self._each, tallies, self._limits)
+        state = with_security_figures(state, self.cases, tallies, self.limits)
         if state.objective != N_1 or not state.converged or state.n1_dark_kw is None:
             return state
         is_changed = problem.topology.closed_without(ties) != problem.topology.given_closed
@@ -87,7 +96,7 @@ class Security:
     def by_case(self, problem: SwitchingProblem, ties: Indices) -> list[tuple[Case, Tally]]:
         """`problem` has the taps and capacitors of that state."""
         tallies = self.tallies(_key(problem.topology.network.regulation.places), ties)
-        return list(zip(self._each, tallies, strict=True))
+        return list(zip(self.cases, tallies, strict=True))
 
     def tallies(self, places: Key, ties: Indices) -> list[Tally]:
         """Thorough, and of all outages in each case."""
@@ -98,11 +107,11 @@ class Security:
         return [own for own in self._known[key].tallies if own]
 
     def _places(self, choice: Indices) -> Key:
-        return _key(self._cases.decisions.places(choice)) if len(choice) else self._given_places
+        return _key(self._all.decisions.places(choice)) if len(choice) else self._given_places
 
     def _cases_at(self, places: Key) -> list[Case]:
         is_given = places == self._given_places
-        return (self._cases if is_given else self._cases.repositioned(np.array(places, np.int64))).singly()
+        return (self._all if is_given else self._all.repositioned(np.array(places, np.int64))).singly()
 
     def _new_dark_loads(self, places: Key) -> list[DarkLoads]:
         return [DarkLoads(case.problem) for case in self._singly(places)]
@@ -110,7 +119,7 @@ class Security:
     def _look(
         self, places: Key, ties: Indices, allowed: Amounts, is_thorough: bool, in_all_cases: bool
     ) -> _Looked:
-        tallies: list[Tally | None] = [None] * len(self._each)
+        tallies: list[Tally | None] = [None] * len(self.cases)
         sums, dark_loads = list(self._floors), self._dark_loads()(places)
 
         def is_enough(number: int, own: Sums) -> bool:
@@ -120,15 +129,17 @@ class Security:
         for number in sorted(range(len(sums)), key=lambda number: not self._suspects[number]):
             if in_all_cases or self._counts(number):
                 exposed = dark_loads[number].at(ties, is_thorough)
-                if not (is_thorough or self._limits[number].apply):
-                    exposed = without_spurs(exposed)
-                tallies[number] = own = tally(exposed, self._suspects[number], partial(is_enough, number))
+                only = None
+                if not (is_thorough or self.limits[number].apply):  # a spur adds the same to every sum
+                    only = set(exposed.lines).difference(compress(exposed.lines, exposed.is_spur))
+                own = tally(exposed, self._suspects[number], partial(is_enough, number), only)
+                tallies[number] = own
                 if not own.is_whole:
                     break
         return _Looked(tallies, is_thorough)
 
     def _counts(self, number: int) -> bool:
-        return self._limits[number].apply or bool(self.objective and self._each[number].weight)
+        return self.limits[number].apply or bool(self.objective and self.cases[number].weight)
 
     def _remember(self, key: tuple[Key, Key], looked: _Looked) -> None:
         self._known[key] = looked
@@ -146,19 +157,20 @@ class Security:
             pairs = zip(looked.tallies, self._floors, strict=True)
             return self._amounts([pick(own) if own else floor for own, floor in pairs])
 
-        work = sum(self._work(own) for own in looked.tallies if own) if is_new else 0
+        work = sum(self._work(own, looked.is_thorough) for own in looked.tallies if own) if is_new else 0
         return Finding(amounts(lambda own: own.found), amounts(lambda own: own.proven), work)
 
-    def _work(self, own: Tally) -> int:
-        flows = FLOWS_IF_EASY * own.restorations + FLOWS_IF_TROUBLED * len(own.troubled)
-        return flows * self._each[0].problem.work_per_state + WORK_PER_OUTAGE * own.restorations
+    def _work(self, own: Tally, is_thorough: bool = False) -> int:
+        troubled = len(own.troubled) * (THOROUGH_SLOWNESS if is_thorough else 1)
+        flows = FLOWS_IF_EASY * own.restorations + FLOWS_IF_TROUBLED * troubled
+        return int(flows * self.cases[0].problem.work_per_state) + WORK_PER_OUTAGE * own.restorations
 
     def _amounts(self, sums: Sequence[Sums]) -> Amounts:
-        excess = sum(limits.excess(own) for limits, own in zip(self._limits, sums, strict=True))
+        excess = sum(limits.excess(own) for limits, own in zip(self.limits, sums, strict=True))
         return Amounts(excess, self._value(sums))
 
     def _value(self, sums: Sequence[Sums]) -> float:
-        pairs = zip(self._each, sums, strict=True)
+        pairs = zip(self.cases, sums, strict=True)
         return math.fsum(case.weight * own.dark_kw for case, own in pairs) if self.objective else 0.0
 
 
