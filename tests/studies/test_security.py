@@ -98,3 +98,41 @@ def test_fronts_equal_brute_force(seed):
                 method,
             )
             assert front.exact == (method == "exhaustive")
+
+
+def passes_with(truth, goal, open_ids, bus, p_kw):
+    buses = [own | {"p_kw": own["p_kw"] + p_kw} if own["bus"] == bus else own for own in truth.buses]
+    outages = naive_outages.Outages(buses, truth.lines)
+    outages.demand_kw[bus] = max(p_kw, 0) + next(
+        max(own["p_kw"], 0) for own in truth.buses if own["bus"] == bus
+    )
+    if naive.violation(naive.figures(buses, truth.lines, open_ids)):
+        return False
+    found = outages.of_configuration(open_ids, truth.cap).values()
+    most = (0, 0) if goal == "secure" else (truth.today["avoidable"], truth.today["outside"])
+    avoidable_kw = sum(each.dark_kw - each.unreachable_kw for each in found)
+    return avoidable_kw < most[0] + 2e-3 and sum(not each.within_limits for each in found) <= most[1]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(NETWORKS))
+def test_hosting_holds_after_each_outage_and_no_state_takes_more(seed):
+    truth = Truth(seed)
+    goal = "secure" if truth.passing("secure") else "no worse"
+    kind, sign = ("load", 1) if seed % 2 else ("generation", -1)
+    study = Study(**GOALS[goal] | {"objective": None}, restoration_operations=truth.cap)
+    found = feederopt.hosting(read_rows(truth.buses, truth.lines), ["b1", "b8"], kind=kind, study=study)
+    for row in found.buses:
+        assert row["within_limits"] == bool(truth.passing(goal))
+        if not row["within_limits"]:
+            continue
+        assert set(row["open"]) in [state["open"] for state in truth.passing(goal)]
+        assert passes_with(truth, goal, row["open"], row["bus"], sign * row["best_kw"])
+        more_kw = sign * (1.002 * row["best_kw"] + 0.1)
+        assert not any(
+            passes_with(truth, goal, own["open"], row["bus"], more_kw) for own in truth.passing(goal)
+        )
+        assert (
+            passes_with(truth, goal, truth.today["open"], row["bus"], sign * row["today_kw"])
+            or not row["today_kw"]
+        )
