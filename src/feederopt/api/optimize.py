@@ -44,6 +44,7 @@ class Result(model.Result, Saveable):
     as_given: Evaluation | None
     radial_start: Evaluation | None
     switching_alone: Evaluation | None = None
+    restored: Evaluation | None = None
     _inputs: tuple[Path, ...] = field(repr=False, compare=False)
 
     @property
@@ -67,7 +68,7 @@ class Result(model.Result, Saveable):
     def _page(self) -> bytes:
         from feederopt.report.pages.result import report_page
 
-        return report_page(self, self.after._reliability())
+        return report_page(self, None if self.restored else self.after._reliability())
 
     def _repr_html_(self) -> str:
         from feederopt.report.pages.decision import notebook_view

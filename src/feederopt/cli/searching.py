@@ -10,6 +10,7 @@ from feederopt.api.optimize import Interrupted, Result
 from feederopt.cli import console
 from feederopt.cli.job import Job
 from feederopt.cli.output_flags import OutputFlags, outside_remark, takes_outputs
+from feederopt.report.wording.restoration import output_remark
 
 takes_result_outputs = takes_outputs(
     rows="the buses, lines and switching sequence",
@@ -26,7 +27,8 @@ def even_if_interrupted(search: Callable[..., Result], job: Job, **arguments: An
 
 
 def deliver(result: Result, view: Callable[[Any], RenderableType], job: Job, outputs: OutputFlags) -> None:
-    outputs.deliver(result, view, job.network, result.configuration, outside_remark(result.after.feasible))
+    remark = output_remark(row) if (row := result.restoration) else outside_remark(result.after.feasible)
+    outputs.deliver(result, view, job.network, (result.restored or result).configuration, remark)
     if result.stopped_by == "interrupt":
         raise typer.Exit(console.INTERRUPTED)
     if not result.after.feasible:

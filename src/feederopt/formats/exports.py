@@ -1,6 +1,6 @@
 """The tables that each kind of result exports: flat rows, with one value in each cell."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from functools import singledispatch
 from typing import Any
@@ -54,6 +54,11 @@ def _result(result: Result) -> Tables:
         for number, step in enumerate(result.sequence, start=1)
     ]
     tables |= _position_table(result._network, {"": result.after, "_before": result.as_given})
+    if result.restoration:
+        tables |= {
+            "restoration": [_outage(result.restoration)],
+            "restoration_sequence": _outage_steps([result.restoration]),
+        }
     if result.work:
         tables["work_windows"] = list(map(_flat, result.work["windows"])) or NoRows(Window.__annotations__)
     if result.gain_curve:
@@ -106,16 +111,10 @@ def _reliability(found: Reliability) -> Tables:
 @tables_of.register
 def _contingency(found: Contingency) -> Tables:
     outages = found.outages
-    steps = [
-        {"outage": row["line"], "step": number, **operation, **_flat(step, "close", "open", "open_first")}
-        for row in outages
-        for number, step in enumerate(row["sequence"], start=1)
-        for operation in step["switching"]
-    ]
     tables: Tables = {
         "outage_results": list(map(_outage, outages)),
         "outage_switching": _switching("outage", [(row["line"], row["switching"]) for row in outages]),
-        "outage_sequence": steps or NoRows(["outage", "step", *_OPERATION_COLUMNS]),
+        "outage_sequence": _outage_steps(outages),
     }
     if found.load_cases:
         tables["outage_cases"] = list(map(_flat, found.load_cases))
@@ -123,6 +122,16 @@ def _contingency(found: Contingency) -> Tables:
         windows = [{"outage": line, **window} for line, work in works for window in work["windows"]]
         tables["work_windows"] = windows or NoRows(["outage", *Window.__annotations__])
     return tables
+
+
+def _outage_steps(outages: Sequence[OutageRow]) -> list[Row] | NoRows:
+    steps = [
+        {"outage": row["line"], "step": number, **operation, **_flat(step, "close", "open", "open_first")}
+        for row in outages
+        for number, step in enumerate(row["sequence"], start=1)
+        for operation in step["switching"]
+    ]
+    return steps or NoRows(["outage", "step", *_OPERATION_COLUMNS])
 
 
 def _outage(row: OutageRow) -> Row:

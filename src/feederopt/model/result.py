@@ -19,6 +19,7 @@ from feederopt.model.rows import (
     LineRow,
     LoadCaseRow,
     OperationRow,
+    RestorationRow,
     StepRow,
     TransformerRow,
     WorkWindows,
@@ -334,6 +335,10 @@ class Result:
     switching_alone: Evaluation | None = None  # with `adjust`: the best found with no tap or capacitor moved
     fewer_operations: GainPoint | None = None  # far fewer of them, which give nearly all of the gain
     work: WorkWindows | None = None  # with an outage and profiles: when those lines can be out
+    # Where not everyone can be supplied after an outage: what to do, and the state after that.
+    restoration: RestorationRow | None = None
+    restored: Evaluation | None = None
+    _notes_on_answer: tuple[str, ...] = field(default=(), repr=False, compare=False)  # not on a restoration
     _has_left_out: bool = field(repr=False, compare=False)  # open points that the search could not move
     _network: Network = field(repr=False, compare=False)
 
@@ -386,6 +391,7 @@ class Result:
             "as_given": self.as_given and _figures(self.as_given),
             "radial_start": self.radial_start and _figures(self.radial_start),
             "switching_alone": self.switching_alone and _figures(self.switching_alone),
+            "restored": self.restored and _figures(self.restored),
             "adjustments": [asdict(adjustment) for adjustment in self.adjustments],
             "eased_limits": [asdict(violation) for violation in self.eased_limits],
             "switching": [asdict(operation) for operation in self.switching],

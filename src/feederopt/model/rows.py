@@ -10,7 +10,7 @@ _OF_A_SEARCH = (*_OF_A_STATE, "sequence", "gain_curve", "work_windows")
 # By command, the tables that it may export. None can be taken for, or replace, a network's own table.
 EXPORTED_TABLES = {
     "plan": ("decision_results", "check_results", "given_up_results", *_OF_A_SEARCH),
-    "optimize": _OF_A_SEARCH,
+    "optimize": (*_OF_A_SEARCH, "restoration", "restoration_sequence"),
     "evaluate": (*_OF_A_STATE, "violation_results"),
     "reliability": ("system_reliability", "feeder_reliability", "bus_reliability", "line_reliability"),
     "contingency": ("outage_results", "outage_switching", "outage_sequence", "outage_cases", "work_windows"),
@@ -320,6 +320,12 @@ class OutageRow(RestoredRow):
     broken_limit: OutageLimit | None
     sequence: list[RestorationStep]
     work: WorkWindows | None
+
+
+class RestorationRow(OutageRow):
+    """The restoration of `optimize`, with all of these `lines` out. `line` is the first of them."""
+
+    lines: list[str]
 
 
 class CaseOutages(TypedDict):

@@ -41,7 +41,8 @@ class ExplainedOutages(Outages):
         if row["operations"] or is_held_back or not row["within_limits"]:
             network = self._after_fault() if problem is self.topologies.problem else AfterFault(problem)
             removed, flips = edges_of(problem.topology, outage.lines_out), found.closing + found.opening
-            with network.switched(removed[network.state.closed[removed]].tolist()):
+            opened = np.union1d(removed[network.state.closed[removed]], problem.topology.closed_by_start)
+            with network.switched(opened.tolist()):
                 steps = restoration_steps(network, flips)
                 # Where no state meets the limits, a restoration may be as bad as doing nothing.
                 allowed_violation = network.violation if is_held_back and not found.within_limits else 0.0

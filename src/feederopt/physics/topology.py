@@ -98,6 +98,11 @@ class Topology:
         return np.flatnonzero(~self.start_closed)
 
     @cached_property
+    def closed_by_start(self) -> Indices:
+        """The edges that are open as given, and that the start closes to supply every node."""
+        return np.flatnonzero(self.start_closed & ~self.given_closed)
+
+    @cached_property
     def start_tree(self) -> RootedTree:
         return self.tree(self.start_closed)
 

@@ -65,6 +65,7 @@ def _reasons(
     yield electrical_keys, not is_electrical, "limits count only with --limit-ties"
     reason = "outages count only with --objective n-1, --secure, --no-worse n-1 or --restoration-operations"
     is_about_outages = command in ("contingency", "reliability") or sums_outages(study, command, objectives)
+    is_about_outages |= command in ("optimize", "batch") and bool(study.outage)
     yield RESTORATION_KEYS, not is_about_outages, reason
     yield ["emergency_loading_percent"], not problem.model.rated, "no line has a rating"
     yield ["energy_price"], cases.profiles is None, "lost energy is known only with --profiles"

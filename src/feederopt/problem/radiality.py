@@ -36,7 +36,7 @@ def radiality_problems(topology: Topology) -> list[Problem]:
     if len(surplus) > MOST_LOOPS_NAMED:
         cause = f"{len(surplus) - MOST_LOOPS_NAMED} more loops are closed"
         problems.append(Problem(cause, "Open one switch in each, or let optimize choose", network.name))
-    needed = np.flatnonzero(topology.start_closed & ~topology.given_closed)
+    needed = topology.closed_by_start
     if len(needed):
         dark = topology.supplied & ~network.buses.internal & ~reachable_buses(network, network.closed_lines)
         cause = (

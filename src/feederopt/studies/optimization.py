@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+from feederopt.model.hazards import hazard_warnings
 from feederopt.model.network import Network
 from feederopt.model.profiles import Profiles
 from feederopt.model.result import Evaluation, Progress, Result
@@ -26,6 +27,7 @@ from feederopt.studies.gain_curve import gain_curve
 from feederopt.studies.own_cases import notes_on_own_cases
 from feederopt.studies.planned_outage import hours_for_work
 from feederopt.studies.setup import as_given, set_up_search
+from feederopt.studies.shedding import with_limits_of_outage, with_restoration
 
 
 class Searched(NamedTuple):
@@ -52,9 +54,11 @@ def optimize_network(
     notes: tuple[str, ...] = (),
 ) -> Result:
     """Ctrl-C ends the search, and the best so far comes back with `stopped_by` set."""
-    cases = set_up_search(network, study, profiles)
+    cases = with_limits_of_outage(set_up_search(network, study, profiles))
     searched = search_cases(cases, request, threads, time_limit, progress)
     result = result_of(searched, with_curve, notes)
+    if (result := with_restoration(result, cases, network)).restoration:
+        return result
     checked = notes_on_own_cases(network, cases.problem, searched.search.run.best.ties, result.configuration)
     return replace(result, notes=(*result.notes, *checked))
 
@@ -109,6 +113,7 @@ def result_of(searched: Searched, with_curve: bool, notes: tuple[str, ...]) -> R
         fewer_operations=fewer_operations(cases, run.best, route, start, after, curve or ()),
         work=hours_for_work(run, cases),
         notes=(*after.notes, *notes, *verdict.notes, *advice, *route.warnings),
+        _notes_on_answer=(*hazard_warnings(after._hazards), *route.warnings),
         _has_left_out=bool(settings.left_out),
         _network=topology.network,
     )

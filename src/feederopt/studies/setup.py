@@ -58,8 +58,7 @@ def given_state(cases: Cases) -> Evaluation:
     settings = problem.settings
     lifted: dict[str, Any] = {key: None for key, limit in LIMITS.items() if limit.needs_radial_state}
     study = replace(settings.study, operable_switches=SAFEGUARD_KINDS, objective=settings.objective, **lifted)
-    network = held_as_given(problem.topology.network)
-    frozen = _built(network, study, cases.profiles, cases.load_cases).eased_to(cases.eased)
+    frozen = on_network(cases, held_as_given(problem.topology.network), study)
     state = frozen.evaluate(frozen.problem.topology.start_ties)
     causes = map(str, radiality_problems(problem.topology))
     why_unsettled = state.notes[-1:] * (not state.converged or bool(state.hunting))
@@ -77,6 +76,12 @@ def given_state(cases: Cases) -> Evaluation:
         ),
         _idle=settings.idle,
     )
+
+
+def on_network(cases: Cases, network: Network, study: Study, may_shed: bool = False) -> Cases:
+    """The same loads and limits, on a network that is made from their own."""
+    built = _built(network, study, cases.profiles, cases.load_cases, may_shed).eased_to(cases.eased)
+    return built.changed(after_outage) if cases.problem.settings.is_after_outage else built
 
 
 def set_up_search(network: Network, study: Study, profiles: Profiles | None = None) -> Cases:

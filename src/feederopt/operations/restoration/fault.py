@@ -58,14 +58,16 @@ class Fault:
             (np.ones(len(edges), bool), (self._ends.ravel(), edges)), (topology.nodes, len(self._ends))
         )
         self._first_edge, self._edges = by_node.indptr.astype(np.int64), by_node.indices.astype(np.int64)
+        self._open_as_given = problem.whole.topology.closed_by_start.tolist()
         self.interrupted = np.zeros(0, np.int64)
         self.baseline = math.inf  # the violation if nothing is done
         self.work = 0  # nodes solved
 
     @contextmanager
     def at(self, removed: Indices) -> Iterator[Tried]:
-        """With these edges out. It gives what comes of doing nothing."""
-        opened, needed = removed[self.state.closed[removed]].tolist(), self.state.entries.needed
+        """With these edges out, and all off that is off as given. It gives what comes of doing nothing."""
+        opened = [*removed[self.state.closed[removed]].tolist(), *self._open_as_given]
+        needed = self.state.entries.needed
         self.interrupted = self.state.switch(opened)
         self.usable[removed] = needed[self.interrupted] = False
         self.baseline = math.inf

@@ -45,7 +45,7 @@ class Start(NamedTuple):
 
 
 class Restorer:
-    """One for each thread. The given state must be radial. A split problem takes no outage in a grid."""
+    """One for each thread. The given state must have no loop. A split problem takes no outage in a grid."""
 
     def __init__(self, problem: SwitchingProblem) -> None:
         self._problem, self._fault = problem, Fault(problem)
@@ -66,7 +66,7 @@ class Restorer:
     def restore(self, removed: Indices, start: Start | None = None) -> Restored:
         fault, searches = self._fault, not (start and start.is_final)
         stubborn = self._stubborn_violation if searches and self._given_violation and len(removed) else 0.0
-        with fault.at(removed) as nothing:
+        with self._fault.at(removed) as nothing:
             # An outage can bring such a network within its limits only by taking much of that away.
             is_hopeless = bool(stubborn) and self._given_violation - nothing.violation < stubborn / 2
             switches = self._switches - int(self._problem.topology.operable[removed].sum())
@@ -76,30 +76,39 @@ class Restorer:
             if start and start.flips:
                 best = min(best, *fault.tried([start.flips]))
             proven |= bool(start and start.is_proven)
-            closing, opening = (
-                [edge for edge in best.edges if fault.state.closed[edge] == now] for now in (False, True)
-            )
-            if is_unsure := bool(self._problem.split and best.violates and best.flips):
-                fault.baseline = fault.flows.measured().violation
-            with fault.switched(best.flips):
-                hazards = self._hazards_now() if best.flips else []
-                dark, flows = fault.dark(), fault.flows.measured()
-            is_confirmed = (flows.violation > 0) == best.violates and not (
-                is_unsure and fault.worsens(flows.violation) != best.worsens
-            )
-            is_complete = not best.violates and best.dark_kw <= self._lost_kw
-            return Restored(
-                closing,
-                opening,
-                fault.interrupted,
-                dark,
-                within_limits=not best.violates,
-                proven=proven,
-                figures=flows.figures(),
-                hazards=hazards,
-                rank=best[:4] if is_confirmed else (True, True, math.inf, 0),
-                is_final=is_confirmed and (is_complete or self._sees_all),
-            )
+            return self._restored(best, proven)
+
+    def described(self, flips: list[int]) -> Restored:
+        """A restoration of the given state that was found at another load."""
+        with self._fault.at(np.zeros(0, np.int64)):
+            return self._restored(self._fault.tried([frozenset(flips)])[0], proven=False)
+
+    def _restored(self, best: Tried, proven: bool) -> Restored:
+        fault = self._fault
+        closing, opening = (
+            [edge for edge in best.edges if fault.state.closed[edge] == now] for now in (False, True)
+        )
+        if is_unsure := bool(self._problem.split and best.violates and best.flips):
+            fault.baseline = fault.flows.measured().violation
+        with fault.switched(best.flips):
+            hazards = self._hazards_now() if best.flips else []
+            dark, flows = fault.dark(), fault.flows.measured()
+        is_confirmed = (flows.violation > 0) == best.violates and not (
+            is_unsure and fault.worsens(flows.violation) != best.worsens
+        )
+        is_complete = not best.violates and best.dark_kw <= self._lost_kw
+        return Restored(
+            closing,
+            opening,
+            fault.interrupted,
+            dark,
+            within_limits=not best.violates,
+            proven=proven,
+            figures=flows.figures(),
+            hazards=hazards,
+            rank=best[:4] if is_confirmed else (True, True, math.inf, 0),
+            is_final=is_confirmed and (is_complete or self._sees_all),
+        )
 
     @cached_property
     def _annealing(self) -> Annealing:

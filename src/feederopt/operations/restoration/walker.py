@@ -19,11 +19,11 @@ from feederopt.operations.restoration.walk import (
     Walk,
     walk_on,
 )
-from feederopt.physics.interface import new_workspace
 from feederopt.physics.terms import TERMS
 from feederopt.physics.topology import ROOT
 from feederopt.problem.problem import SwitchingProblem
-from feederopt.solvers.feeder_sums import Weighed, new_entries
+from feederopt.solvers.feeder_sums import Weighed
+from feederopt.solvers.live_state import LiveState
 from feederopt.solvers.tree import start_tree
 
 REMEMBERED_STATES = 1 << 15
@@ -61,11 +61,11 @@ class Walker:
 
     def __init__(self, fault: Fault) -> None:
         self._fault, problem = fault, fault.problem
-        topology, flow = problem.topology, new_workspace(problem.model)
+        topology, self._live = problem.topology, LiveState(problem)
         nodes, edges = topology.nodes, len(topology.ends)
         nothing = Weighed(np.zeros(0, TERMS), np.zeros(0), np.zeros(0, np.int64))
         self._solver = Solver(
-            problem.criteria, new_entries(problem, flow), flow, np.zeros(1, np.int64), nothing
+            problem.criteria, self._live.entries, self._live.flow, np.zeros(1, np.int64), nothing
         )
         self._walk = Walk(
             tree=start_tree(topology),

@@ -51,6 +51,9 @@ class Scene(NamedTuple):
 
 def scene_of_result(result: Result) -> Scene:
     earlier = {"Before": result.as_given}
+    if result.restoration and result.restored:
+        switching = tuple(Operation(**each) for each in result.restoration["switching"])
+        return Scene(result._network, result.restored, earlier, "Restored", switching, starts_radial=False)
     return Scene(result._network, result.after, earlier, "After", result.switching, result.before is not None)
 
 

@@ -33,7 +33,7 @@ MOST_VECTOR_POINTS = 1500
 
 
 def charts(result: Result) -> dict[str, Figure]:
-    curve = _gain_curve(result)
+    curve = None if result.restoration else _gain_curve(result)
     return state_charts(scene_of_result(result)) | ({"gain_curve": curve} if curve else {})
 
 

@@ -3,9 +3,9 @@
 from typing import Any
 
 from feederopt.model.checks import PlanResult
-from feederopt.model.result import Evaluation, Result
+from feederopt.model.result import Evaluation, Operation, Result
 from feederopt.report.pages.render import render
-from feederopt.report.wording import plan
+from feederopt.report.wording import plan, restoration
 from feederopt.report.wording.checks import checks_table
 from feederopt.report.wording.decision import actions, comparison_table, headline, verdict
 from feederopt.report.wording.states import describe_violation
@@ -21,12 +21,24 @@ def notebook_view(result: Result) -> str:
 
 
 def decision_content(result: Result) -> dict[str, Any]:
+    if (row := result.restoration) and (state := result.restored):
+        return {
+            "opening": "decision.html",
+            "result": result,
+            "headline": restoration.headline(result, row),
+            "verdict": restoration.verdict(state, row),
+            "actions": actions([Operation(**each) for each in row["switching"]]),
+            "work": [*restoration.what_stays_off(row), *planned_work(result)],
+            "most_actions": MOST_ACTIONS,
+            "comparison": restoration.figures(state),
+            **violations_content(state),
+        }
     return {
         "opening": "decision.html",
         "result": result,
         "headline": headline(result),
         "verdict": verdict(result),
-        "actions": actions(result),
+        "actions": actions(result.switching, result.adjustments),
         "work": planned_work(result),
         "most_actions": MOST_ACTIONS,
         "comparison": comparison_table(result),

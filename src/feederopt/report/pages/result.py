@@ -13,6 +13,7 @@ from feederopt.report.figures.style import svg_bytes
 from feederopt.report.pages.decision import decision_content, violations_content
 from feederopt.report.pages.render import render
 from feederopt.report.pages.svg_map import element_data, svg_panel
+from feederopt.report.wording import restoration
 from feederopt.report.wording.analyses import feeder_and_line_tables
 from feederopt.report.wording.decision import before_and_after, compared_states, gain_table
 from feederopt.report.wording.evaluation import open_switch_table, state_headline, state_positions_table
@@ -21,7 +22,7 @@ from feederopt.report.wording.load_cases import load_case_table
 from feederopt.report.wording.phases import phase_table
 from feederopt.report.wording.positions import positions_table
 from feederopt.report.wording.quantities import Rows, quantity_rows
-from feederopt.report.wording.sequence import sequence_notes, sequence_table
+from feederopt.report.wording.sequence import PLANNING_AID, sequence_notes, sequence_table
 from feederopt.report.wording.states import settings_tables
 
 CHART_TITLES = {
@@ -36,16 +37,20 @@ MOST_ROWS = 20
 
 def report_page(result: Result, reliability: Reliability | None) -> bytes:
     compared = compared_states(result) if result.sequence else {"As it is": result.after}
+    states, steps, notes = before_and_after(result), sequence_table(result), sequence_notes(result)
+    if result.restoration and result.restored:
+        compared, states = {"Restored": result.restored}, [result.restored]
+        steps, notes = restoration.step_table(result.restoration), [PLANNING_AID]
     return render(
         "report.html",
         **decision_content(result),
         **_state_content(scene_of_result(result), charts(result), reliability),
         title=f"Open points of {result.after.network}",
-        **_station_content(before_and_after(result)),
+        **_station_content(states),
         phases=phase_table(compared),
-        positions=positions_table(result),
-        sequence=sequence_table(result),
-        sequence_notes=sequence_notes(result),
+        positions=Rows([], []) if result.restored else positions_table(result),
+        sequence=steps,
+        sequence_notes=notes,
         gain_curve=gain_table(result),
     )
 

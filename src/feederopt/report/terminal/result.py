@@ -10,7 +10,9 @@ from rich.text import Text
 from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, Result, Setting
+from feederopt.model.rows import RestorationRow
 from feederopt.report.terminal.text import labelled, numbered_steps, plain, table
+from feederopt.report.wording import restoration
 from feederopt.report.wording.decision import (
     before_and_after,
     comparison_table,
@@ -22,7 +24,13 @@ from feederopt.report.wording.feeders import extreme_places, station_tables
 from feederopt.report.wording.load_cases import load_case_table
 from feederopt.report.wording.positions import list_positions, positions_table, shows_positions
 from feederopt.report.wording.quantities import quantity_rows
-from feederopt.report.wording.sequence import sequence_notes, step_actions, step_outcome, step_remarks
+from feederopt.report.wording.sequence import (
+    PLANNING_AID,
+    sequence_notes,
+    step_actions,
+    step_outcome,
+    step_remarks,
+)
 from feederopt.report.wording.states import describe_violation, limits_applied, objective_applied
 from feederopt.report.wording.work import planned_work
 
@@ -56,11 +64,35 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
 
 
 def result_view(result: Result) -> RenderableType:
+    if result.restoration and result.restored:
+        return _restoration_view(result, result.restoration, result.restored)
     return Group(
         labelled("Network", result.after.network),
         Text(headline(result), "bold green" if result.after.feasible else "bold red"),
         Text(verdict(result)),
         *result_details(result),
+    )
+
+
+def _restoration_view(result: Result, row: RestorationRow, state: Evaluation) -> RenderableType:
+    parts: list[RenderableType] = [
+        labelled("Network", state.network),
+        Text(restoration.headline(result, row), "bold red"),
+        Text(restoration.verdict(state, row)),
+        table(*restoration.figures(state)),
+        *_load_cases([state]),
+        *_stations([state]),
+        *(_violations("Outside the limits", state) if state.violations else ()),
+    ]
+    if steps := restoration.steps(row):
+        parts += [Text("Switch in this order:", "bold"), numbered_steps(steps)]
+    return Group(
+        *parts,
+        plain(" ".join(restoration.what_stays_off(row))),
+        *map(plain, planned_work(result)),
+        Text(f"{PLANNING_AID}\n" if steps else ""),
+        labelled("Open afterwards", listing(state.open, MOST_OPERATIONS) or "none"),
+        labelled("Limits", limits_applied(state)),
     )
 
 

@@ -1,9 +1,10 @@
 """The decision, how far it can be trusted, and its gain."""
 
 import math
+from collections.abc import Sequence
 
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Evaluation, GainPoint, Result
+from feederopt.model.result import Adjustment, Evaluation, GainPoint, Operation, Result
 from feederopt.report.wording.places import describe_place
 from feederopt.report.wording.positions import count_adjustments, describe_place_of, list_positions
 from feederopt.report.wording.quantities import (
@@ -87,12 +88,12 @@ def _with_fewer_operations(result: Result) -> str:
     )
 
 
-def actions(result: Result) -> dict[str, list[str]]:
+def actions(switching: Sequence[Operation], adjustments: Sequence[Adjustment] = ()) -> dict[str, list[str]]:
     named = {
-        action.title(): [describe_place(each) for each in result.switching if each.action == action]
+        action.title(): [describe_place(each) for each in switching if each.action == action]
         for action in ("close", "open")
     }
-    named["Move"] = [describe_place_of(each) for each in result.adjustments]
+    named["Move"] = [describe_place_of(each) for each in adjustments]
     return {action: places for action, places in named.items() if places}
 
 

@@ -44,7 +44,8 @@ def planned_work(result: Result) -> list[str]:
         return []
     lines = result.after.settings["outage"].value
     when = f"Line {listing(lines if isinstance(lines, list) else ())} out for work: {describe_hours(work)}"
-    if not work["windows"] or {*work["close"], *work["open"]} == {each.switch for each in result.switching}:
+    shown = None if result.restoration else {each.switch for each in result.switching}
+    if not work["windows"] or {*work["close"], *work["open"]} == shown:
         return [when]
     if not work["switching"]:
         return [f"{when} That is with no switching."]
