@@ -123,7 +123,7 @@ def test_leaving_it_is_a_good_answer_and_names_the_check(tmp_path):
     text = text_of(folder, "--objective", "loss")
     assert text.startswith("Network: net Leave it as it is.")
     today, best = (feederopt.evaluate(folder, [tie]).loss_kw for tie in ("dS", "bc"))
-    assert "The checks cost 100.0% of that gain" in text and f"SAIDI {today - best:.3f} 100.0%" in text
+    assert "The plan gives up 100.0% of that gain" in text and f"SAIDI {today - best:.3f} 100.0%" in text
     allowed = text_of(folder, "--objective", "loss", "--no-worse", "n-1")
     assert "Failed: SAIDI and SAIFI." in allowed and "passes each check" not in allowed
 
@@ -143,6 +143,7 @@ def test_a_limit_that_is_broken_today_gets_no_all_clear(tmp_path):
     text = text_of(folder)
     assert "Outside the limits today and afterwards, though no worse: loading." in text
     assert "passes each check" not in text and "129.3 129.3 outside" in text
+    assert "Still outside the limits: Loading of line Se is 129.3%, above the limit of 100" in text
     # The least violating state is not offered, since it could be worse than today in another check.
     strict = run_json("plan", folder, "--no-ease-limits", exit_code=3)
     assert (strict["decision"], strict["operations"]) == ("none", 0)
@@ -168,6 +169,9 @@ def test_an_outage_and_a_state_without_a_power_flow():
     result = feederopt.plan(ring(), Study(outage=["ab"]))
     assert [each.switch for each in result.switching] == ["dS"]
     assert all(row["passed"] is not False for row in result.checks)
+    weak = feederopt.plan(ring(dS={"max_i_a": 15}), Study(outage=["ab"]))
+    assert (weak.decision, weak.restoration["dark_kw"], weak.restored.feasible) == ("none", 100, True)
+    assert "100.0 kW stay off" in weak._repr_html_()
     heavy = sketch(RING, d={"p_kw": 7000})
     result = feederopt.plan(heavy)
     row = checks_of(result)["v_min", None]

@@ -1,10 +1,10 @@
 """What `plan` adds to the outcome of a search: the checks, and the gain that they cost."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Literal, TypedDict
 
-from feederopt.model.result import Result
+from feederopt.model.result import Result, Violation
 from feederopt.model.rows import CheckSummary
 
 Decision = Literal["switch", "leave", "none"]
@@ -68,6 +68,7 @@ class PlanResult(Result):
     """`unconstrained` is the objective that `optimize` reaches. With `given_up` it adds up to the plan's."""
 
     checks: list[CheckRow]
+    still_outside: tuple[Violation, ...]  # the limits that the plan breaks unless they are eased
     unconstrained: float | None
     unconstrained_operations: int | None
     given_up: list[GivenUpRow]
@@ -82,4 +83,7 @@ class PlanResult(Result):
 
     def to_dict(self) -> dict[str, Any]:
         """The document that `feederopt plan --json` prints."""
-        return super().to_dict() | {"decision": self.decision}
+        return super().to_dict() | {
+            "still_outside": [*map(asdict, self.still_outside)],
+            "decision": self.decision,
+        }

@@ -6,11 +6,11 @@ _OF_A_STATE = (
     *("bus_results", "line_results", "bus_phase_results", "line_phase_results", "position_results"),
     *("feeder_results", "transformer_results", "load_case_results"),
 )
-_OF_A_SEARCH = (*_OF_A_STATE, "sequence", "gain_curve", "work_windows")
+_OF_A_SEARCH = (*_OF_A_STATE, "sequence", "gain_curve", "work_windows", "restoration", "restoration_sequence")
 # By command, the tables that it may export. None can be taken for, or replace, a network's own table.
 EXPORTED_TABLES = {
     "plan": ("decision_results", "check_results", "given_up_results", *_OF_A_SEARCH),
-    "optimize": (*_OF_A_SEARCH, "restoration", "restoration_sequence"),
+    "optimize": _OF_A_SEARCH,
     "evaluate": (*_OF_A_STATE, "violation_results"),
     "reliability": ("system_reliability", "feeder_reliability", "bus_reliability", "line_reliability"),
     "contingency": ("outage_results", "outage_switching", "outage_sequence", "outage_cases", "work_windows"),

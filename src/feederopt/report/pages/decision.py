@@ -1,9 +1,10 @@
 """The decision that opens the report, and is a result's view in a notebook."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from feederopt.model.checks import PlanResult
-from feederopt.model.result import Evaluation, Operation, Result
+from feederopt.model.result import Operation, Result, Violation
 from feederopt.report.pages.render import render
 from feederopt.report.wording import plan, restoration
 from feederopt.report.wording.checks import checks_table
@@ -31,7 +32,7 @@ def decision_content(result: Result) -> dict[str, Any]:
             "work": [*restoration.what_stays_off(row), *planned_work(result)],
             "most_actions": MOST_ACTIONS,
             "comparison": restoration.figures(state),
-            **violations_content(state),
+            **violations_content(state.violations),
         }
     return {
         "opening": "decision.html",
@@ -42,7 +43,7 @@ def decision_content(result: Result) -> dict[str, Any]:
         "work": planned_work(result),
         "most_actions": MOST_ACTIONS,
         "comparison": comparison_table(result),
-        **violations_content(result.after),
+        **violations_content(result.after.violations),
     } | (_plan_content(result) if isinstance(result, PlanResult) else {})
 
 
@@ -56,11 +57,11 @@ def _plan_content(result: PlanResult) -> dict[str, Any]:
         "gain_given_up": plan.gain_given_up(result),
         "given_up": plan.given_up_table(result),
         "defaults": plan.defaults_table(result),
+        **violations_content(result.after.violations or result.still_outside),
     }
 
 
-def violations_content(state: Evaluation) -> dict[str, Any]:
-    violations = state.violations
+def violations_content(violations: Sequence[Violation]) -> dict[str, Any]:
     return {
         "violations": [describe_violation(violation) for violation in violations[:MOST_VIOLATIONS]],
         "more_violations": max(len(violations) - MOST_VIOLATIONS, 0),

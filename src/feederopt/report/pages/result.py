@@ -60,7 +60,7 @@ def evaluation_page(scene: Scene, reliability: Reliability | None) -> bytes:
     figures = [[quantity.label, quantity.text(values[0])] for quantity, values in quantity_rows(state)]
     return render(
         "evaluation.html",
-        **violations_content(state),
+        **violations_content(state.violations),
         **_state_content(scene, state_charts(scene), reliability),
         title=f"One configuration of {state.network}",
         state=state,

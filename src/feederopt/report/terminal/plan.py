@@ -7,7 +7,7 @@ from rich.table import Table
 from rich.text import Text
 
 from feederopt.model.checks import PlanResult
-from feederopt.report.terminal.result import result_details
+from feederopt.report.terminal.result import result_details, result_view, violation_list
 from feederopt.report.terminal.text import labelled, plain, table
 from feederopt.report.wording.checks import checks_table
 from feederopt.report.wording.decision import verdict
@@ -21,16 +21,20 @@ from feederopt.report.wording.plan import (
     standing,
 )
 
+STILL_OUTSIDE = "Still outside the limits"
 _COLOURS = {"good": "green", "doubtful": "yellow", "bad": "red"}
 _STYLES = {"passed": "green", "outside": "yellow", "FAILED": "bold red", "not checked": "dim"}
 
 
 def plan_view(result: PlanResult) -> RenderableType:
+    if result.restoration:  # which leaves load off, so there is no plan to check
+        return result_view(result)
     return Group(
         labelled("Network", result.after.network),
         Text(plan_headline(result), f"bold {_COLOURS[standing(result)]}"),
         *map(plain, promise(result)),
         _checklist(result),
+        *([*violation_list(STILL_OUTSIDE, result.still_outside), Text()] if result.still_outside else []),
         *_given_up(result),
         Text(verdict(result)),
         *result_details(result, shown_apart=DEFAULT_KEYS),

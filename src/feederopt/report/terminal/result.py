@@ -1,7 +1,7 @@
 """An evaluation, and the result of `optimize`, in a terminal."""
 
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from rich.console import Group, RenderableType
@@ -9,7 +9,7 @@ from rich.text import Text
 
 from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Evaluation, Result, Setting
+from feederopt.model.result import Evaluation, Result, Setting, Violation
 from feederopt.model.rows import RestorationRow
 from feederopt.report.terminal.text import labelled, numbered_steps, plain, table
 from feederopt.report.wording import restoration
@@ -56,7 +56,7 @@ def evaluation_view(evaluation: Evaluation) -> RenderableType:
             if (own := getattr(evaluation, kind)) and shows_positions(evaluation)
         ),
         *(
-            _violations("Outside the limits", evaluation)
+            violation_list("Outside the limits", evaluation.violations)
             if evaluation.violations
             else [Text("Within the limits.")]
         ),
@@ -82,7 +82,7 @@ def _restoration_view(result: Result, row: RestorationRow, state: Evaluation) ->
         table(*restoration.figures(state)),
         *_load_cases([state]),
         *_stations([state]),
-        *(_violations("Outside the limits", state) if state.violations else ()),
+        *(violation_list("Outside the limits", state.violations) if state.violations else ()),
     ]
     if steps := restoration.steps(row):
         parts += [Text("Switch in this order:", "bold"), numbered_steps(steps)]
@@ -112,9 +112,11 @@ def result_details(result: Result, shown_apart: Collection[str] = ()) -> list[Re
         if hidden := len(positions.rows[MOST_OPERATIONS:]):
             parts.append(Text(f"and {hidden:,} more, which --report, --export and --json list"))
     if result.as_given and result.as_given.violations and result.sequence:
-        parts += _violations("Outside the limits as given", result.as_given)
+        parts += violation_list("Outside the limits as given", result.as_given.violations)
     if after.violations:
-        parts += _violations("Outside the limits" + " afterwards" * bool(result.sequence), after)
+        parts += violation_list(
+            "Outside the limits" + " afterwards" * bool(result.sequence), after.violations
+        )
     if result.sequence:
         parts += _sequence(result)
     parts += map(plain, planned_work(result))
@@ -187,10 +189,10 @@ def _settings(evaluation: Evaluation) -> list[RenderableType]:
     ]
 
 
-def _violations(title: str, evaluation: Evaluation) -> Iterator[RenderableType]:
+def violation_list(title: str, violations: Iterable[Violation]) -> Iterator[RenderableType]:
     yield Text(f"{title}:", "bold")
     shown: Counter[str] = Counter()
-    for violation in evaluation.violations:
+    for violation in violations:
         shown[violation.kind] += 1
         if shown[violation.kind] <= MOST_VIOLATIONS_OF_A_KIND:
             yield plain(f"  {describe_violation(violation)}")

@@ -16,6 +16,7 @@ from feederopt.report.wording.quantities import (
 )
 
 TELLING_GAP = 0.1
+ROUNDING_GAP = 1e-9  # two power flows of one state differ by so much
 
 
 def objective_quantity(result: Result) -> Quantity:
@@ -170,7 +171,7 @@ def _change(old: float | None, new: float | None) -> str:
 def _most_left(result: Result) -> str:
     """In the objective's unit. Rounded up to two digits, so that the claim stays true."""
     value, bound = result.after.objective_value, result.lower_bound
-    if not result.gap or value is None or bound is None:
+    if (result.gap or 0.0) <= ROUNDING_GAP or value is None or bound is None:
         return ""
     digit = math.floor(math.log10(value - bound)) - 1
     most = math.ceil((value - bound) / 10.0**digit - 1e-6) * 10.0**digit
@@ -214,6 +215,10 @@ def verdict(result: Result) -> str:
         text = "Nothing is better" if is_proven else "Nothing meets the limits"
         text += " with the switches that may move."
         text += " Other open points were left out: see the notes."
+    is_bounded = result.status == "optimal" or _gap_tells_something(result)
+    if is_bounded and result.radial_configurations != 1 and "min_gain_percent" not in result.after._idle:
+        least = result.after.settings["min_gain_percent"].value
+        text += f" A moved open point counts only for what it gains above {least:g}%."
     if result.eased_limits:
         text += " Limits that are broken today are eased to their value today."
     stop = {

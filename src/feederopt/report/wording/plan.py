@@ -84,11 +84,9 @@ def gain_given_up(result: PlanResult) -> str:
     if not result.given_up:
         return "No gain is given up to the checks." * bool(result.sequence)
     share = sum(row["share"] or 0.0 for row in result.given_up)
-    reached = f"{quantity.with_unit(best)} with {result.unconstrained_operations:,} operations"
+    reached = f"{quantity.with_unit(best)}, with {result.unconstrained_operations:,} operations"
     given_up = f"{_percent(share)} of that gain" if share else quantity.with_unit(planned - best)
-    return (
-        f"Without these checks, {quantity.in_a_sentence} could come to {reached}. The checks cost {given_up}:"
-    )
+    return f"Without the checks, the best found is {reached}. The plan gives up {given_up}:"
 
 
 def given_up_table(result: PlanResult) -> Rows:

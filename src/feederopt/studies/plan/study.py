@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 from functools import partial
 
-from feederopt.criteria.registry import LIMIT_OF_KIND
-from feederopt.model.checks import CheckRow, GivenUpRow, PlanResult
+from feederopt.model.checks import GivenUpRow, PlanResult
 from feederopt.model.network import Network
 from feederopt.model.notes import Doubt
 from feederopt.model.profiles import Profiles
@@ -23,6 +22,7 @@ from feederopt.studies.plan.given_up import SetUp, Stage, parts_given_up, stages
 from feederopt.studies.security.sums import Sums
 from feederopt.studies.security.verifier import Security
 from feederopt.studies.setup import as_given, set_up_search
+from feederopt.studies.shedding import with_limits_of_outage, with_restoration
 
 
 def plan_network(
@@ -51,18 +51,30 @@ def plan_network(
         run.best = searched.search.start
     stages, why_none = _stages(searched, set_up)
     result = result_of(searched, with_curve and run.feasible, notes)
+    # The plan itself keeps to the normal limits, also with lines out. Only a restoration may use the others.
+    result = with_restoration(result, with_limits_of_outage(cases), network)
     in_own_cases = notes_on_own_cases(network, cases.problem, run.best.ties, result.configuration, "the plan")
 
-    checks = checks_of(_compared(cases, set_up, run.best, searched, result))
+    compared = _compared(cases, set_up, run.best, searched, result)
+    outside = compared.after.violations if result.after.feasible else ()
     unconstrained, operations, parts = None, None, list[GivenUpRow]()
     if stages and (planned := result.after.objective_value) is not None:
         today = result.before.objective_value if result.before else None
         unconstrained, parts = parts_given_up(stages, today, planned)
         operations = stages[0].operations if parts else result.operations
-    result = replace(result, notes=(*result.notes, *in_own_cases, *_notes(result, checks), *why_none))
+    result = replace(
+        result,
+        notes=(
+            *result.notes,
+            *(() if result.restoration else in_own_cases),
+            *_notes(result, bool(outside)),
+            *why_none,
+        ),
+    )
     return PlanResult(
         **{key.name: getattr(result, key.name) for key in fields(result)},
-        checks=checks,
+        checks=checks_of(compared),
+        still_outside=outside,
         unconstrained=unconstrained,
         unconstrained_operations=operations,
         given_up=parts,
@@ -110,9 +122,8 @@ def _outages(cases: Cases, plan: Plan) -> list[tuple[Case, Sums, Sums]]:
     return [(case, old.found, new.found) for (case, old), (_, new) in zip(today, planned, strict=True)]
 
 
-def _notes(result: Result, checks: list[CheckRow]) -> Iterator[str]:
-    is_outside = any(row["outside_after"] for row in checks if row["check"] in LIMIT_OF_KIND)
-    if is_outside and result.after.feasible:
+def _notes(result: Result, is_still_outside: bool) -> Iterator[str]:
+    if is_still_outside:
         yield Doubt(
             "The network breaks limits today, and this plan does not mend that. "
             "--no-ease-limits searches for one that meets them all."
