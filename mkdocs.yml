@@ -10,7 +10,8 @@ nav:
       - Overview: index.md
       - A first study: tutorial.md
   - Tasks:
-      - Plan the switching: planning.md
+      - Get a plan to sign: plan.md
+      - Limit and order the switching: planning.md
       - See feeders and substations: substations.md
       - Set objectives and limits: study.md
       - Assess reliability: reliability.md
