@@ -87,7 +87,7 @@ class _Calendar:
     """Only what the rows cover can be called safe."""
 
     def __init__(self, times: Sequence[datetime], hours: Floats) -> None:
-        self._starts = np.array([time.replace(tzinfo=None) for time in times], "datetime64[s]")
+        self._starts = np.array(times, "datetime64[s]")
         to_next_h = np.diff(self._starts).astype(float) / 3600
         is_on_time = np.abs(to_next_h - hours[:-1]) < 1e-3
         # A leap of one hour in the night is a change of the clock.

@@ -83,7 +83,7 @@ def _work(works: Sequence[WorkWindows]) -> str:
         "only by cutting off a spur": spurs,
     }
     parts = ", ".join(f"{count:,} {when}" for when, count in counts.items() if count)
-    return f"Lines that can be out for work, with everyone supplied: {parts}."
+    return f"Lines that can be out for work, with everyone supplied within the limits: {parts}."
 
 
 def is_held_back(row: OutageRow) -> bool:
@@ -115,7 +115,7 @@ def explanation(row: OutageRow) -> list[str]:
 
 def _next_load(limit: OutageLimit) -> str:
     if limit["kind"] == "operations":
-        return f"More would come back with {limit['value']:g} operations, and {limit['limit']:g} are allowed."
+        return f"More would come back with {limit['value']:g} operations, and {limit['limit']:g} {'is' if limit['limit'] == 1 else 'are'} allowed."
     if limit["kind"] == "unknown":
         return "No limit was found to be the cause, so a better restoration may exist."
     if limit["kind"] == "no_convergence":

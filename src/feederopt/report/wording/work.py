@@ -28,6 +28,8 @@ def describe_hours(work: WorkWindows) -> str:
         sentences.append(f"All through {_months(work['months'])}.")
     if work["hours_of_day"]:
         sentences.append(f"Each day {_hours_of_day(work['hours_of_day'])}.")
+        if work["total_hours"] <= 24:
+            return " ".join(sentences)
     named = "; ".join(map(_window, windows[:MOST_WINDOWS_NAMED]))
     if len(windows) > MOST_WINDOWS_NAMED:
         return " ".join([*sentences, f"The longest of {len(windows):,} windows: {named}."])
@@ -47,6 +49,8 @@ def planned_work(result: Result) -> list[str]:
     shown = None if result.restoration else {each.switch for each in result.switching}
     if not work["windows"] or {*work["close"], *work["open"]} == shown:
         return [when]
+    if result.adjustments:
+        when += " The taps and capacitors are those of the answer."
     if not work["switching"]:
         return [f"{when} That is with no switching."]
     return [f"{when} That takes other switching, which is in no particular order:", *work_switching(work)]
@@ -57,8 +61,13 @@ def _hours(hours: float) -> str:
 
 
 def _window(window: Window) -> str:
-    rows = " to ".join(dict.fromkeys((window["first"], window["last"])))
-    return f"{rows} ({_hours(window['hours'])} h)"
+    hours = window["hours"]
+    length = f"{hours // 24:,.0f} days" if hours >= 72 else f"{_hours(hours)} h"
+    return (
+        f"{window['first']} ({length})"
+        if window["first"] == window["last"]
+        else f"{length} from {window['first']}"
+    )
 
 
 def _months(months: Sequence[int]) -> str:
