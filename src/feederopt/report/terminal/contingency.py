@@ -26,9 +26,14 @@ def contingency_view(found: Contingency) -> RenderableType:
         for cells, row in zip(words.outage_columns(found)[:MOST_ROWS], found.outages, strict=False)
     ]
     if shown:
-        # A column that says the same in each row gives its room to the others.
-        idle = {"Limits": "met", "On spurs (kW)": "0", "Kept off by": ""}
-        headers = [key for key in shown[0] if any(row[key] != idle.get(key) for row in shown)]
+        rows = found.outages[:MOST_ROWS]
+        # A column that tells nothing new gives its room to the others.
+        tells = {
+            "Limits": not all(row["within_limits"] for row in rows),
+            "On spurs (kW)": any(0 < row["unreachable_kw"] < row["dark_kw"] for row in rows),
+            "Kept off by": any(row["dark_kw"] for row in rows),
+        }
+        headers = [header for header in shown[0] if tells.get(header, True)]
         titles = [header.replace(" (", "\n(") for header in headers]
         parts.append(table_title(words.OUTAGES, len(shown), len(found.outages)))
         parts.append(table(titles, [[row[header] for header in headers] for row in shown]))

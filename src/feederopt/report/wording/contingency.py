@@ -115,7 +115,8 @@ def explanation(row: OutageRow) -> list[str]:
 
 def _next_load(limit: OutageLimit) -> str:
     if limit["kind"] == "operations":
-        return f"More would come back with {limit['value']:g} operations, and {limit['limit']:g} {'is' if limit['limit'] == 1 else 'are'} allowed."
+        allowed = f"{limit['limit']:g} {'is' if limit['limit'] == 1 else 'are'} allowed"
+        return f"More would come back with {limit['value']:g} operation{'s' * (limit['value'] != 1)}, and {allowed}."
     if limit["kind"] == "unknown":
         return "No limit was found to be the cause, so a better restoration may exist."
     if limit["kind"] == "no_convergence":
