@@ -49,8 +49,7 @@ COMMANDS = {
             "outage_results": d["outages"],
             "outage_switching": switching("switching", d["outages"]),
             "outage_sequence": [
-                operation
-                | {key: step[key] for key in ("remote", "restored_kw", "dark_kw", "flags", "min_voltage_pu")}
+                operation | {key: step[key] for key in ("restored_kw", "dark_kw", "flags", "min_voltage_pu")}
                 for step in switching("sequence", d["outages"])
                 for operation in step["switching"]
             ],

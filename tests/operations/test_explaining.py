@@ -4,6 +4,7 @@ import math
 
 import naive
 import naive_outages
+import pandapower as pp
 import pandas as pd
 import pytest
 from builders import random_rows, read_rows, sketch
@@ -97,6 +98,38 @@ def test_a_feeder_is_relieved_before_it_picks_up_and_closes_before_it_opens():
 def test_remote_switches_come_first_and_then_the_most_load(remote, order):
     changes = {line: {"max_i_a": 10, "remote": int(line in remote)} for line in ("ab", "aT", "bT")}
     assert actions(outage(sketch("S-a a-b a/T b/T", b={"p_kw": 120}, **changes), "Sa")) == order
+
+
+def test_a_step_that_must_break_a_limit_says_so():
+    """In the end the generator at c feeds a and b. Either tie overloads a line until c has moved over."""
+    network = sketch(
+        "S-a a-b b/c T-c a/T",
+        c={"p_kw": -190, "q_kvar": -95},
+        Tc={"max_i_a": 13},
+        aT={"max_i_a": 3},
+        bc={"max_i_a": 12.5},
+    )
+    found = feederopt.contingency(network)
+    first, last = next(row["sequence"] for row in found.outages if row["line"] == "Sa")
+    assert (first["broken_limit"]["line"], last["within_limits"]) == ("bc", True)
+    assert "No order of steps was found" in found.warnings[0]
+
+
+def test_a_closed_bus_coupler_holds_in_each_row_of_the_profiles():
+    net = pp.create_empty_network()
+    pp.create_buses(net, 5, [110, 20, 20, 20, 20])
+    pp.create_ext_grid(net, 0)
+    for busbar in (1, 2):
+        pp.create_transformer(net, 0, busbar, "25 MVA 110/20 kV")
+        pp.create_line_from_parameters(net, busbar, busbar + 2, 1, 0.05, 0.05, 0, 1)
+        pp.create_load(net, busbar + 2, 14, profile="p")
+    pp.create_switch(net, 1, 2, "b", closed=False)
+    rows = pd.DataFrame({"hours": [1, 2], "p": [1.0, 0.5]})
+    for percent, dark_kw, hours in ((100, 14000, 2), (130, 0, 3)):
+        found = feederopt.contingency(net, profiles=rows, study=Study(emergency_loading_percent=percent))
+        row = next(row for row in found.outages if row["line"] == "trafo:0")
+        assert (row["dark_kw"], row["work"]["hours"], row["work"]["close"]) == (dark_kw, hours, ["0"])
+        assert not dark_kw or row["limited_by"]["line"] == "trafo:1"
 
 
 def test_the_limit_is_that_of_the_next_load_and_spurs_count_apart():

@@ -126,7 +126,13 @@ def _contingency(found: Contingency) -> Tables:
 
 def _outage_steps(outages: Sequence[OutageRow]) -> list[Row] | NoRows:
     steps = [
-        {"outage": row["line"], "step": number, **operation, **_flat(step, "close", "open", "open_first")}
+        {
+            "outage": row["line"],
+            "step": number,
+            **operation,
+            **_flat(step, "close", "open", "open_first", "broken_limit"),
+            "remote": operation["switch"] in step["remote"],
+        }
         for row in outages
         for number, step in enumerate(row["sequence"], start=1)
         for operation in step["switching"]

@@ -244,7 +244,8 @@ class OutageLimit(TypedDict):
 
 
 class RestorationStep(FlowFigures):
-    """One step of a restoration. `switching` has its switches in their order.
+    """One step of a restoration. `switching` has its switches in their order, and `remote` those that are
+    remote-controlled.
 
     It brings `restored_kw` back, and then `dark_kw` are still off. The figures are those after it.
     """
@@ -253,10 +254,11 @@ class RestorationStep(FlowFigures):
     open: list[str]
     open_first: bool
     switching: list[OperationRow]
-    remote: bool
+    remote: list[str]
     restored_kw: float
     dark_kw: float
     flags: list[str]
+    broken_limit: OutageLimit | None
     loop_max_loading_percent: float | None
     within_limits: bool
 

@@ -27,8 +27,8 @@ MOST_TRIED = 120
 MOST_WORK, FEWEST_TRIED = 3_000_000, 12  # in nodes solved, which lowers that number in a large network
 
 WARNINGS = (
-    ({"breaks_limit"}, "No order was found that keeps {} within the limits. Check it before you switch."),
-    ({"phase_shift"}, "The phase shifts differ in {}, so it opens first and briefly cuts off others."),
+    ({"breaks_limit"}, "No order of steps was found that keeps {} within the limits all the way."),
+    ({"phase_shift"}, "The phase shifts differ in {}, so a step opens first and briefly cuts off others."),
 )
 
 
@@ -135,9 +135,13 @@ class _Order:
                     yield _Move((), (edge,))
 
     def _is_remote(self, *edges: int) -> bool:
+        switches = self._topology.switches_of(*edges)
+        return len(self._remote_of(switches)) == len(switches)
+
+    def _remote_of(self, switches: Sequence[str]) -> list[str]:
         network = self._topology.network
-        rows = [network.switches.row_of[switch] for switch in self._topology.switches_of(*edges)]
-        return bool(network.lines.remote[network.switches.line[rows]].all())
+        lines, row_of = network.switches.line, network.switches.row_of
+        return [switch for switch in switches if network.lines.remote[lines[row_of[switch]]]]
 
     def _step(self, move: _Move) -> RestorationStep:
         network, topology, problem = self._network, self._topology, self._network.problem
@@ -149,6 +153,7 @@ class _Order:
         with network.switched(move.flips):
             is_live, violation = network.is_live, network.violation
             figures: FlowFigures = network.flows.figures()
+            broken_limit = network.broken_limit() if violation > self._most_violation else None
         close, open = topology.switches_of(*move.closing), topology.switches_of(*move.opening)
         closing, opening = (
             operations_on(topology.network, "close", close),
@@ -161,10 +166,11 @@ class _Order:
             "switching": [
                 each.row() for each in (opening + closing if moment["open_first"] else closing + opening)
             ],
-            "remote": self._is_remote(*move.flips),
+            "remote": self._remote_of(close + open),
             "restored_kw": float(network.demand_kw[is_live & ~was_live].sum()),
             "dark_kw": float(network.demand_kw[~is_live].sum()),
-            "flags": flags + ["breaks_limit"] * (violation > self._most_violation),
+            "flags": flags + ["breaks_limit"] * bool(broken_limit),
+            "broken_limit": broken_limit,
             "loop_max_loading_percent": moment.get("loop_max_loading_percent"),
             "within_limits": not violation and not problem.criteria.unavoidable_violation,
             **figures,

@@ -99,7 +99,7 @@ def _warnings_on_steps(rows: Sequence[OutageRow]) -> Iterator[str]:
         label(row["line"], row["name"]): {flag for step in row["sequence"] for flag in step["flags"]}
         for row in rows
     }
-    return flag_warnings(flags, "a step after the outage of line {}", WARNINGS)
+    return flag_warnings(flags, "the restoration after an outage of line {}", WARNINGS)
 
 
 def _sums(case: str | None, outages: Sequence[tuple[RestoredRow, float]]) -> CaseOutages:

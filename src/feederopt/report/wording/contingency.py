@@ -116,13 +116,18 @@ def explanation(row: OutageRow) -> list[str]:
 def _next_load(limit: OutageLimit) -> str:
     if limit["kind"] == "operations":
         allowed = f"{limit['limit']:g} {'is' if limit['limit'] == 1 else 'are'} allowed"
-        return f"More would come back with {limit['value']:g} operation{'s' * (limit['value'] != 1)}, and {allowed}."
+        needed = f"{limit['value']:g} operation{'s' * (limit['value'] != 1)}"
+        return f"More would come back with {needed}, and {allowed}."
     if limit["kind"] == "unknown":
         return "No limit was found to be the cause, so a better restoration may exist."
     if limit["kind"] == "no_convergence":
         return "With the next load the power flow has no solution."
+    return f"With the next load, {_in_a_sentence(limit)}."
+
+
+def _in_a_sentence(limit: OutageLimit) -> str:
     broken = _as_violation(limit)
-    return f"With the next load, {broken[0].lower()}{broken[1:]}"
+    return broken[0].lower() + broken[1:-1]
 
 
 def _as_violation(limit: OutageLimit) -> str:
@@ -141,7 +146,8 @@ def cap_remark(row: OutageRow, is_capped: bool) -> list[str]:
 
 def step_actions(step: RestorationStep) -> list[str]:
     return [
-        describe_operation(Operation(**each)) + " (remote)" * step["remote"] for each in step["switching"]
+        describe_operation(Operation(**each)) + " (remote)" * (each["switch"] in step["remote"])
+        for each in step["switching"]
     ]
 
 
@@ -155,7 +161,10 @@ def step_outcome(step: RestorationStep) -> str:
 
 
 def step_remarks(step: RestorationStep) -> str:
-    return "; ".join(FLAGS[flag] for flag in step["flags"])
+    remarks = [FLAGS[flag] for flag in step["flags"] if flag in FLAGS]
+    if step["broken_limit"]:
+        remarks.append(f"until a later step, {_in_a_sentence(step['broken_limit'])}")
+    return "; ".join(remarks)
 
 
 def outage_columns(found: Contingency) -> list[dict[str, str]]:
@@ -220,7 +229,8 @@ def contingency_tables(found: Contingency) -> dict[str, Rows]:
 
 def _numbered(steps: Sequence[RestorationStep]) -> Iterator[str]:
     for number, step in enumerate(steps, start=1):
-        actions = "\n".join(step_actions(step))
+        first, *others = step_actions(step)
+        actions = "; then ".join([first, *(text[0].lower() + text[1:] for text in others)])
         yield f"{number}. {actions}: {'; '.join(filter(None, (step_outcome(step), step_remarks(step))))}."
 
 

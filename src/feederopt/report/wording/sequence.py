@@ -17,7 +17,6 @@ FLAGS = {
     "loop_voltage": "a voltage outside its band while the loop is closed",
     "disconnector_on_load": "a disconnector must make or break load",
     "loop_not_solved": "the closed loop has no power flow",
-    "breaks_limit": "breaks a limit on the way",
     "off_load": "an off-load tap changer: its transformer must be dead",
 }
 
