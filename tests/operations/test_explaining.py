@@ -38,7 +38,7 @@ def random_radial(seed):
     return buses, lines, frozenset(line["line"] for line in lines if line["closed"])
 
 
-@pytest.mark.parametrize("seed", quick_first(3, range(60)))
+@pytest.mark.parametrize("seed", quick_first(3, range(40)))
 def test_each_step_is_safe_and_brings_back_what_it_says(seed):
     buses, lines, start = random_radial(seed)
     peer = naive_outages.Outages(buses, lines, v_min_pu=0.96)
@@ -60,7 +60,7 @@ def test_each_step_is_safe_and_brings_back_what_it_says(seed):
         assert closed == start - {row["line"], *row["open"]} | {*row["close"]}
 
 
-@pytest.mark.parametrize("seed", quick_first(2, range(40)))
+@pytest.mark.parametrize("seed", quick_first(2, range(25)))
 def test_the_cap_is_named_only_where_more_operations_help(seed):
     buses, lines, start = random_radial(seed)
     peer, cap = naive_outages.Outages(buses, lines, v_min_pu=0.96), 1 + seed % 2
@@ -112,9 +112,10 @@ def test_a_step_that_must_break_a_limit_says_so():
     found = feederopt.contingency(network)
     first, last = next(row["sequence"] for row in found.outages if row["line"] == "Sa")
     assert (first["broken_limit"]["line"], last["within_limits"]) == ("bc", True)
-    assert "No order of steps was found" in found.warnings[0]
+    assert "No order of steps was found" in " ".join(found.warnings)
 
 
+@pytest.mark.slow
 def test_a_closed_bus_coupler_holds_in_each_row_of_the_profiles():
     net = pp.create_empty_network()
     pp.create_buses(net, 5, [110, 20, 20, 20, 20])

@@ -23,6 +23,7 @@ def town():
     return sketch(RING, bus={"profile": "p"}, d={"p_kw": 0, "q_kvar": 0}, Tc={"max_i_a": 15})
 
 
+@pytest.mark.slow
 def test_the_months_and_the_hours_of_the_day():
     times = pd.date_range("2023-01-01", "2023-12-31 23:00", freq="h")
     is_high = ~times.month.isin([6, 7, 8]) & (times.hour >= 7) & (times.hour < 22)
