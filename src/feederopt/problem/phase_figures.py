@@ -116,9 +116,10 @@ def across_line(network: Network, state: PhaseState, line: int) -> tuple[float, 
 def _highest(owner: Indices, values: Floats, phase: Indices, count: int) -> Figure:
     """NaN for an owner that has no known value."""
     known = np.flatnonzero(~np.isnan(values) & (owner >= 0))
-    rising = known[np.argsort(values[known], kind="stable")]
     highest, worst_phase = np.full(count, np.nan), np.zeros(count, np.int64)
-    highest[owner[rising]], worst_phase[owner[rising]] = values[rising], phase[rising]
+    np.fmax.at(highest, owner[known], values[known])
+    worst = known[values[known] == highest[owner[known]]]
+    worst_phase[owner[worst]] = phase[worst]
     return Figure(highest, worst_phase)
 
 
