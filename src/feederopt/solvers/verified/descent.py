@@ -31,7 +31,7 @@ class Descent:
         """The first of the known plans is the best by its cheap score, and so the most tempting."""
         run, starts = self._run, self._judge.judged([self._moves.scored(plan) for plan in known])
         tempting = starts[0]
-        if is_settled(run) or tempting.plan.score.violation:
+        if tempting.plan.score.violation:
             return
         self._take_in_groups(self._leader(), tempting.plan)
         polished, idle = None, 0

@@ -9,7 +9,7 @@ import numpy as np
 
 from feederopt.model.network import Indices
 from feederopt.physics.jit import Records
-from feederopt.problem.criteria import beats
+from feederopt.problem.criteria import clearly_below
 from feederopt.problem.scoring import Plan, Scorer, score_at
 from feederopt.solvers.exhaustive.search import batches_of_plans
 from feederopt.solvers.run import per_thread
@@ -33,7 +33,9 @@ def verify_all(judge: Judge) -> None:
                 raise
             for plan, finding in answers:
                 at_best = judge.rank(plan.score, finding.proven)
-                if not at_best.violation and beats(at_best, run.best.score):
+                if not at_best.violation and clearly_below(
+                    at_best.value, run.best.score.value if run.feasible else math.inf
+                ):
                     least = min(least, at_best.value)
     run.raise_bound(min(least, run.best.score.value if run.feasible else math.inf))
 

@@ -41,6 +41,8 @@ class Judge:
         value = cheap.value
         if self.gives_value and value < math.inf:
             value = amounts.value + self.run.problem.criteria.operation_cost * cheap.operations
+            # Many plans are equal in this and in their operations. The kernels' objective then decides.
+            cheap = cheap._replace(operations=cheap.operations + 1 - 1 / (2 + abs(cheap.value)))
         if cheap.violation:
             return cheap._replace(violation=OUTSIDE_NORMAL_LIMITS + cheap.violation, value=value)
         if price < FORBIDDEN:

@@ -14,6 +14,7 @@ from feederopt.problem.scoring import Plan
 from feederopt.problem.verifying import Amounts, Question, Verifier
 from feederopt.solvers.bounds import is_settled
 from feederopt.solvers.choice import AUTO_SECONDS_WITHIN_A_LIMIT, Request, Verdict, exhaustive_seconds
+from feederopt.solvers.exhaustive.counting import log10_within_reach
 from feederopt.solvers.plans import PlanSearch
 from feederopt.solvers.run import Run
 from feederopt.solvers.verified.descent import Descent
@@ -21,8 +22,8 @@ from feederopt.solvers.verified.enumeration import verify_all
 from feederopt.solvers.verified.judge import Judge, OutOfWork
 
 # In nodes solved, so that a seed gives one answer anywhere.
-MOST_WORK = 300_000_000
-WORK_FOR_A_POINT = 15_000_000  # of the gain curve
+MOST_WORK = 150_000_000
+WORK_FOR_A_POINT = 10_000_000  # of the gain curve
 SHARE_OF_TIME_WITHOUT_VERIFIER = 0.4
 
 
@@ -91,6 +92,8 @@ class VerifiedSearch(PlanSearch):
         """Returns the method's name."""
         request, problem = self._asked, run.problem
         is_quick = request.method == "auto" and exhaustive_seconds(problem) <= AUTO_SECONDS_WITHIN_A_LIMIT
+        if is_quick and self._gives_value and not request.prove:  # no cheap score then rules a plan out
+            is_quick = 10 ** log10_within_reach(problem) * self._verifier.work_per_plan <= MOST_WORK
         enumerates = is_quick or request.method == "exhaustive"
         is_unlimited = request.method == "exhaustive" or (is_quick and request.prove)
         if not problem.is_stand_in:
@@ -132,7 +135,8 @@ class VerifiedSearch(PlanSearch):
 
     def _completed(self, plan: Plan) -> Plan:
         (finding,) = self._verifier.examine([Question(plan.ties, plan.choice)], True, map)
-        return plan._replace(score=Judge(self.run, self._verifier).rank(plan.score, finding.found))
+        score = Judge(self.run, self._verifier).rank(plan.score, finding.found)
+        return plan._replace(score=score._replace(operations=plan.score.operations))
 
     def _notes(self, verdict: Verdict) -> tuple[str, ...]:
         if not self._asked.prove or is_settled(self.run) or self.run.stopped_by:
