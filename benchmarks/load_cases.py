@@ -2,13 +2,15 @@
 
 import argparse
 import copy
-import tempfile
+import math
 import time
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 import pandapower
 import pandapower.networks
+import pandas as pd
 import peers
 import simbench
 from timing import print_table
@@ -16,7 +18,6 @@ from timing import print_table
 import feederopt
 
 STUDY = feederopt.Study(objective="loss")
-FACTORS = "case,load,generation\npeak,1.2,0\nlight,0.3,1\n"
 
 
 def timed(network, study=STUDY, **arguments):
@@ -114,21 +115,26 @@ def balanced_rows(reference, seeds):
 
 
 def unbalanced_rows(reference):
+    """The file breaks the usual limits as it stands, so they are widened."""
     network = feederopt.read(reference / "opendss" / "ieee9500" / "Master-unbal-initial-config.dss")
-    study = feederopt.Study(objective="loss", ease_limits=True)
-    with tempfile.TemporaryDirectory() as folder:
-        (table := Path(folder) / "cases.csv").write_text(FACTORS)
-        timed(network, study, load_cases=table, time_limit=0.2)
-        for title, load_cases in (("Alone", None), ("With two load cases", table)):
-            result, seconds = timed(network, study, load_cases=load_cases)
-            figures = (f"{state.loss_kw:.2f}" for state in (result.before, result.after))
-            yield [title, *figures, result.operations, result.after.feasible, f"{seconds:.1f}"]
+    study = replace(STUDY, v_min_pu=0.8, v_max_pu=1.2, max_loading_percent=math.inf)
+    factors = pd.DataFrame({"case": ["peak", "light"], "load": [1.2, 0.3], "generation": [0, 1]})
+    timed(network, study, load_cases=factors, time_limit=0.2)
+    for title, load_cases in (
+        ("None", None),
+        ("Two that do not bind", factors),
+        ("The light one held to 1.1 p.u.", factors.assign(v_max_pu=[1.2, 1.1])),
+        ("Both with weights", factors.assign(weight=[1, 3])),
+    ):
+        result, seconds = timed(network, study, load_cases=load_cases)
+        figures = (f"{state.loss_kw:.2f}" for state in (result.before, result.after))
+        yield [title, *figures, result.operations, result.after.feasible, f"{seconds:.1f}"]
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("reference", type=Path, help="the folder that holds networks/ and opendss/")
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--only", choices=["balanced", "unbalanced"])
     arguments = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -139,7 +145,7 @@ if __name__ == "__main__":
         )
     if arguments.only != "balanced":
         headers = [
-            "9500 nodes, eased",
+            "Load cases of the 9500 nodes",
             "Before (kW)",
             "After (kW)",
             "Operations",

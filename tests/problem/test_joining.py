@@ -100,10 +100,17 @@ def test_each_case_can_be_rebuilt_with_its_own_limits():
     assert eased.score(start).violation == 0 < cases.score(start).violation
 
 
-def test_a_limit_that_does_not_depend_on_the_load_is_refused_in_a_case():
+@pytest.mark.parametrize(
+    ("limits", "cause"),
+    [
+        ({"max_saidi": 2}, "max_saidi does not depend on the load"),
+        ({"v_min_pu": 1.2}, "the lower voltage limit is above"),
+    ],
+)
+def test_a_limit_that_a_case_cannot_have_is_refused_by_name(limits, cause):
     network = sketch("S-a a-b b/S")
-    with pytest.raises(InputError, match="load case x sets max_saidi, which does not depend on the load"):
-        LoadCases(Cases(build_problem(network, Study())), [LoadCase("x", network, None, {"max_saidi": 2})])
+    with pytest.raises(InputError, match=f"load case x: {cause}"):
+        LoadCases(Cases(build_problem(network, Study())), [LoadCase("x", network, None, limits)])
 
 
 def test_without_the_hooks_a_search_refuses_load_cases(monkeypatch):

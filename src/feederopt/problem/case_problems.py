@@ -10,9 +10,10 @@ from feederopt.model.errors import InputError, Problem, listing
 from feederopt.model.load_cases import LoadCase
 from feederopt.model.network import Indices, Network
 from feederopt.model.study import overridden
+from feederopt.physics.topology import Topology
 from feederopt.problem.problem import Case, SwitchingProblem, assembled, build_model
 from feederopt.problem.regulating import regulated
-from feederopt.problem.settings import settings_for
+from feederopt.problem.settings import Settings, settings_for
 
 _ACROSS_BUSES = [key for key, limit in LIMITS.items() if not limit.depends_on_load]
 
@@ -28,18 +29,29 @@ def serving(network: Network, load_cases: Sequence[LoadCase]) -> Network:
 def problem_of(case: LoadCase, own: SwitchingProblem, for_additions: bool) -> SwitchingProblem:
     """Customers and failures are those of the network, and the limits on them are judged there alone."""
     network = own.topology.network
-    if keys := [key for key in case.limits if key in _ACROSS_BUSES]:
-        cause = f"load case {case.name} sets {listing(keys)}, which does not depend on the load"
-        raise InputError(Problem(cause, "Set it for the whole study", network.name))
-    study = overridden(own.settings.study, "load case", **case.limits)
     switched = replace(
         case.network, switches=network.switches, stations=network.stations, in_use_at_times=network.has_power
     )
     topology = replace(own.topology, network=regulated(switched, own.settings.study))
+    try:
+        settings = _settings_of(case, topology, own.settings)
+    except InputError as error:
+        named = (
+            replace(each, file=network.name, element=f"load case {case.name}") for each in error.problems
+        )
+        raise InputError(*named) from None
+    return assembled(topology, settings, build_model(topology, settings, False, for_additions))
+
+
+def _settings_of(case: LoadCase, topology: Topology, own: Settings) -> Settings:
+    if keys := [key for key in case.limits if key in _ACROSS_BUSES]:
+        raise InputError(
+            Problem(f"{listing(keys)} does not depend on the load", "Set it for the whole study")
+        )
+    study = overridden(own.study, "load case", **case.limits)
     lifted = dict.fromkeys(_ACROSS_BUSES, np.inf)
     alone = settings_for(topology, overridden(study, "default", objective="loss", **lifted))
-    settings = replace(own.settings, study=study, limits=alone.limits, notes=(), eased=())
-    return assembled(topology, settings, build_model(topology, settings, False, for_additions))
+    return replace(own, study=study, limits=alone.limits, notes=(), eased=())
 
 
 def places_in(case: Case, own: Network, rows: Indices, places: Indices) -> Indices:

@@ -18,12 +18,15 @@ def compile_search_ahead(cases: Cases, method: str, threads: int) -> None:
         return
 
     def calls() -> Iterator[Call]:
-        if method == "auto" and exhaustive_seconds(problem) * len(cases) <= AUTO_SECONDS:
+        if method == "auto" and exhaustive_seconds(problem) * len(cases.base) <= AUTO_SECONDS:
             return
         yield annealer.example_call(problem)
         if graph_to_split(problem, problem.topology.start_ties, may_err=True):
             yield coupling.example_call(problem.model)
-        if stretches.first_pass_work(problem, len(cases) > 1) <= UNASKED_SECONDS * stretches.WORK_PER_SECOND:
+        if (
+            stretches.first_pass_work(problem, len(cases.base) > 1)
+            <= UNASKED_SECONDS * stretches.WORK_PER_SECOND
+        ):
             yield stretches.example_calls(problem)[0]
 
     compile_ahead(calls, threads - 1)
