@@ -53,18 +53,22 @@ def notes_on_own_cases(
             worse.setdefault(harm, []).append(case.name)
         else:
             no_worse.append(case.name)
-    advice = f"--load-case {OWN} holds the limits in those cases too."
+    advice = f"--load-case {OWN} holds the limits there too."
     for harm, names in list(worse.items())[:MOST_WARNINGS]:
-        yield Doubt(f"In the file's own load case {listing(names)}, {subject} {harm}. {advice}")
+        yield Doubt(f"In the file's own {_named(names)}, {subject} {harm}. {advice}")
     if rest := [name for names in list(worse.values())[MOST_WARNINGS:] for name in names]:
         yield Doubt(
-            f"{subject.capitalize()} also breaks a limit in the file's own load case {listing(rest)}."
+            f"{subject.capitalize()} also breaks a limit in the file's own {_named(rest)}."
         )
     if no_worse:
         yield (
-            f"In the file's own load case {listing(no_worse)}, limits are broken today, and {subject} "
+            f"In the file's own {_named(no_worse)}, limits are broken today, and {subject} "
             f"still breaks some, though none by more. --load-case {OWN} shows them."
         )
+
+
+def _named(names: list[str]) -> str:
+    return f"load case{'s' * (len(names) > 1)} {listing(names)}"
 
 
 def _problem_in(case: LoadCase, own: SwitchingProblem) -> SwitchingProblem:

@@ -11,11 +11,13 @@ from feederopt.formats.dispatch import read_network
 from feederopt.formats.files import is_stream, os_errors
 from feederopt.formats.sheets.shelf import SUFFIXES, Shelf, suffix_of
 from feederopt.formats.tables.factors import count_headers, holds_factors, read_factors, sheet_of_frame
+from feederopt.formats.tables.finding import count_headers as count_network_headers
 from feederopt.model.errors import InputError, Problem
 from feederopt.model.load_cases import CaseSource
 from feederopt.model.network import Network
 from feederopt.model.study import OWN, Study, overridden
 
+_HEADERS_OF_LINES = 4  # two ends, r and x
 Reader = Callable[[Any], Network]
 
 
@@ -29,7 +31,7 @@ def with_cases_read(study: Study, read: Reader | None, given: object = None) -> 
             is_path = isinstance(entry, str | os.PathLike)
             keys.append(os.fspath(entry) if is_path else f"argument {number}")
             if not is_path:
-                sources[keys[-1]] = _from_object(entry, f"item {number} of load_cases", read)
+                sources[keys[-1]] = _from_object(entry, number, read)
         study = overridden(study, "argument", load_cases=keys)
     for key in study.load_cases:
         if key != OWN and key not in sources:
@@ -38,11 +40,13 @@ def with_cases_read(study: Study, read: Reader | None, given: object = None) -> 
     return replace(study, _case_sources=sources, _paths=tuple(dict.fromkeys([*study._paths, *paths])))
 
 
-def _from_object(entry: object, place: str, read: Reader) -> CaseSource:
+def _from_object(entry: object, number: int, read: Reader) -> CaseSource:
+    place = f"item {number} of load_cases"
     if hasattr(entry, "columns") and hasattr(entry, "notna"):
         return CaseSource(place, read_factors(sheet_of_frame(entry, place)))
     if isinstance(entry, Network | Mapping):
-        return _of_network(place, entry if isinstance(entry, Network) else read(entry))
+        network = entry if isinstance(entry, Network) else read(entry)
+        return _of_network(f"{network.name} ({number})", network)
     fix = f"Give a list of paths, networks, pandapower nets or data frames of factors, or {OWN!r}"
     raise InputError(Problem(f"a {type(entry).__name__} is not a load case", fix, place))
 
@@ -61,7 +65,9 @@ def _from_path(key: str, read: Reader) -> CaseSource:
     shelf = Shelf(path, count_headers)
     sheets = [shelf.sheet(entry) for entry in shelf.entries_of(path)]
     tables = [sheet for sheet in sheets if holds_factors(sheet)]
-    if len(tables) == 1 and not shelf.has("buses", "lines"):
+    # The workbook of a network may have load cases of its own.
+    is_network = any(count_network_headers(each.rows) >= _HEADERS_OF_LINES for each in sheets if each not in tables)
+    if len(tables) == 1 and not is_network:
         return CaseSource(key, read_factors(tables[0]), paths=(path.absolute(),))
     try:
         return _of_network(key, read(path))

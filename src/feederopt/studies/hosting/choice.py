@@ -6,6 +6,7 @@ from feederopt.model.errors import InputError, Problem, listing, raise_if_any
 from feederopt.model.notes import Doubt
 from feederopt.model.result import Evaluation
 from feederopt.model.rows import HostingRow
+from feederopt.model.study import OWN, is_chosen
 from feederopt.physics.interface import loadable_nodes
 from feederopt.physics.topology import ROOT
 from feederopt.problem.problem import SwitchingProblem
@@ -39,6 +40,14 @@ def hosting_notes(
     elif start.violations:
         advice = " --ease-limits shows what makes no violation worse." * start.converged
         notes.append(f"The given state breaks a limit already, so it can take nothing.{advice}")
+    own_cases, study = problem.topology.network.own_cases.scalings, problem.settings.study
+    if own_cases and not start.hours and not is_chosen(study, "load_cases"):
+        notes.append(
+            Doubt(
+                f"The file's own load cases ({listing(each.name for each in own_cases)}) may leave less room. "
+                f"--load-case {OWN} holds the limits in them too."
+            )
+        )
     if not problem.model.rated:
         notes.append(Doubt("No line has a rating, so only voltages limit these figures."))
     if problem.topology.network.protective_devices:
