@@ -81,6 +81,7 @@ def test_weights_and_limits(tmp_path):
         ("case,load,max_saidi\na,1,2", "column max_saidi: this is no column"),
         ("case,load,demand\na,1,1", "two columns hold load"),
         ("case,load\na,1\na,2", "row 3, column case: another case is named 'a' too"),
+        ("case,load\na,1\nb,2\nTotal,3", "row 4, column case: this row looks like a sum"),
         ("case,load\n,1", "the case has no name"),
         ("load,generation\n1,0", "the column case is missing"),
         ("case,load,generation\n", "the table has no load case"),

@@ -132,6 +132,8 @@ class _Table:
         if not name or name in self._names:
             cause = f"another case is named {name!r} too" if name else "the case has no name"
             self._report(row, "case", cause, "Give each its own name")
+        elif row == self.rows[-1] and re.fullmatch(r"(grand )?(totals?|sum|summe):?", name.casefold()):
+            self._report(row, "case", "this row looks like a sum", "Remove it, or give the case another name")
         self._names.add(name)
         values = {column: self._number(row, column) for column in self.place_of if column != "case"}
         given = {column: value for column, value in values.items() if value is not None}
