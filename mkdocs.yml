@@ -14,6 +14,7 @@ nav:
       - Limit and order the switching: planning.md
       - See feeders and substations: substations.md
       - Set objectives and limits: study.md
+      - Hold load cases and growth: load-cases.md
       - Assess reliability: reliability.md
       - Check outages (N-1): contingency.md
       - Find hosting capacity: hosting.md

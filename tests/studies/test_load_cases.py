@@ -136,6 +136,15 @@ def test_a_limit_that_is_broken_today_and_no_worse_is_only_noted(sunny):
     assert not result.warnings and "night, limits are broken today" in result.notes[-1]
 
 
+def test_hosting_says_when_it_leaves_them_out(sunny):
+    def is_warned(**cases):
+        return any(
+            "(night, mild) may leave less" in each for each in feederopt.hosting(sunny, **cases).warnings
+        )
+
+    assert is_warned() and not is_warned(load_cases="own") and not is_warned(load_cases="none")
+
+
 def in_case(net, load, generation, source_pu):
     net.load.scaling, net.sgen.scaling, net.ext_grid.vm_pu = load, generation, source_pu
     return net

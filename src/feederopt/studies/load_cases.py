@@ -48,7 +48,7 @@ def growth_notes(network: Network, study: Study) -> tuple[str, ...]:
         "A network that is written keeps the file's loads."
     )
     if negative := int(is_negative_load(network.loads).sum()):
-        note += f" Negative loads count as generation, and stay as they are: {negative:,}."
+        note += f" The negative loads ({negative:,}) count as generation, and stay as they are."
     return (note,)
 
 
@@ -71,7 +71,7 @@ def _notes_on_factors(network: Network, source: CaseSource) -> Iterator[str]:
     if all(each.by_load for each in source.scalings):
         return
     if negative := int(is_negative_load(network.loads).sum()):
-        yield f"In load cases, negative loads take the factor of generation: {negative:,}."
+        yield f"In load cases, the negative loads ({negative:,}) count as generation."
     has_generation = (is_generation(network.loads) & (network.loads.p_kw != 0)).any()
     if not has_generation and any(each.generation not in (0, 1) for each in source.scalings):
         yield Doubt(

@@ -57,9 +57,7 @@ def notes_on_own_cases(
     for harm, names in list(worse.items())[:MOST_WARNINGS]:
         yield Doubt(f"In the file's own {_named(names)}, {subject} {harm}. {advice}")
     if rest := [name for names in list(worse.values())[MOST_WARNINGS:] for name in names]:
-        yield Doubt(
-            f"{subject.capitalize()} also breaks a limit in the file's own {_named(rest)}."
-        )
+        yield Doubt(f"{subject.capitalize()} also breaks a limit in the file's own {_named(rest)}.")
     if no_worse:
         yield (
             f"In the file's own {_named(no_worse)}, limits are broken today, and {subject} "

@@ -114,7 +114,7 @@ def test_a_table_beside_the_network_is_its_own_and_is_written_with_it(folder, tm
         assert winter.network.loads.p_kw.tolist() == pytest.approx([0, 120.6, 0, 1800])
         assert summer.network.loads.q_kvar.tolist() == pytest.approx([0, 15, -80, 18])
         assert [case.network.buses.v_set_pu[0] for case in (winter, summer)] == [1.025, 1]
-        assert notes == ("In load cases, negative loads take the factor of generation: 1.",)
+        assert notes == ("In load cases, the negative loads (1) count as generation.",)
 
 
 def test_broken_own_cases_stop_only_who_asks_for_them(folder, tmp_path):

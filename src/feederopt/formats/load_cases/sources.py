@@ -66,7 +66,9 @@ def _from_path(key: str, read: Reader) -> CaseSource:
     sheets = [shelf.sheet(entry) for entry in shelf.entries_of(path)]
     tables = [sheet for sheet in sheets if holds_factors(sheet)]
     # The workbook of a network may have load cases of its own.
-    is_network = any(count_network_headers(each.rows) >= _HEADERS_OF_LINES for each in sheets if each not in tables)
+    is_network = any(
+        count_network_headers(each.rows) >= _HEADERS_OF_LINES for each in sheets if each not in tables
+    )
     if len(tables) == 1 and not is_network:
         return CaseSource(key, read_factors(tables[0]), paths=(path.absolute(),))
     try:

@@ -42,12 +42,11 @@ def hosting_notes(
         notes.append(f"The given state breaks a limit already, so it can take nothing.{advice}")
     own_cases, study = problem.topology.network.own_cases.scalings, problem.settings.study
     if own_cases and not start.hours and not is_chosen(study, "load_cases"):
-        notes.append(
-            Doubt(
-                f"The file's own load cases ({listing(each.name for each in own_cases)}) may leave less room. "
-                f"--load-case {OWN} holds the limits in them too."
-            )
+        names, advice = (
+            listing(each.name for each in own_cases),
+            f"--load-case {OWN} holds the limits there too",
         )
+        notes.append(Doubt(f"The file's own load cases ({names}) may leave less room. {advice}."))
     if not problem.model.rated:
         notes.append(Doubt("No line has a rating, so only voltages limit these figures."))
     if problem.topology.network.protective_devices:
