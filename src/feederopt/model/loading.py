@@ -39,7 +39,7 @@ def grown_in_each_row(
     A negative factor turns demand into generation, or the other way. Such loads get factors of their own.
     """
     loads, growth = network.loads, 1 + network.growth_percent / 100
-    turns = loads.demand & (factors < 0).any(axis=1)[p_rows]
+    turns = loads.demand & (factors.min(axis=1)[p_rows] < 0)
     if growth == 1 or not turns.any():
         return factors, p_rows, q_rows
     kinds, kind = np.unique(np.c_[p_rows, q_rows, loads.p_kw < 0][turns], axis=0, return_inverse=True)

@@ -99,7 +99,10 @@ def test_scripts_and_factors_equal_opendss(tmp_path):
     )
     lines[first], lines[second] = lines[second], lines[first]  # so that buses and lines come in another order
     script = tmp_path / "winter.dss"
-    script.write_text("\n".join([*lines, "Set LoadMult=1.3", "Edit PVSystem.s3 Irradiance=0.1"]))
+    edits = ["Edit PVSystem.s3 Irradiance=0.1", "Edit Transformer.substation wdg=1 tap=1.025"]
+    script.write_text(
+        "\n".join([*lines, *edits, "Set LoadMult=1.3", "Edit Vsource.source MVAsc3=700 MVAsc1=600"])
+    )
     (tmp_path / "cases.csv").write_text("case,load,generation,source_pu\nsummer,0.4,1.25,1.04\n")
     best = feederopt.optimize("unbalanced21").configuration
     given = feederopt.read("unbalanced21").configuration
@@ -113,6 +116,9 @@ def test_scripts_and_factors_equal_opendss(tmp_path):
         assert row["max_voltage_pu"] == pytest.approx(max(peer.voltages_pu.values()), abs=1e-5)
     script.write_text("\n".join(lines).replace("0.13 0.71", "0.23 0.81"))
     with pytest.raises(InputError, match=r"line n3_n4 has 0.9.*others that differ: n5_n6"):
+        feederopt.evaluate("unbalanced21", load_cases=script)
+    script.write_text("\n".join(lines).replace("XHL=7", "XHL=7.1"))
+    with pytest.raises(InputError, match=r"line transformer\.substation has other admittances"):
         feederopt.evaluate("unbalanced21", load_cases=script)
 
 

@@ -15,6 +15,7 @@ _TOLERANCE = 1e-3
 _LEAST_OHM, _LEAST_US = 1e-6, 1e-3
 # A tap changes the ohms by the square of the ratio. This leaves a little room beyond that.
 _OHMS_PER_RATIO = 2.5
+_MOST_BY_A_TAP = 0.35  # of an admittance, between the ends of a range of 10% either way
 _VECTOR_GROUP_DEG = 29.0  # no tap turns the voltage so far
 
 
@@ -93,8 +94,7 @@ def other_impedances(network: Network, other: Network) -> Iterator[str]:
     if network.wiring and other.wiring:
         other_ohms &= ~lines.transformer  # whose ohms only guide the search
         other_ratio = np.zeros(len(lines), bool)  # it shows in the matrix
-        sizes = (_admittance_by_line(each, len(lines)) for each in (network.wiring, other.wiring))
-        unlike = _differ(next(sizes), next(sizes), 0.0, tolerance)
+        unlike = _other_matrices(network.wiring, other.wiring, lines)
     else:
         other_ratio = (change > _TOLERANCE) & ~may_be_tap
         unlike = _differ(
@@ -127,11 +127,20 @@ def _ohms(lines: Lines) -> Any:
     return lines.r_ohm + 1j * lines.x_ohm
 
 
-def _admittance_by_line(wiring: Wiring, count: int) -> Floats:
-    """One figure that changes with any entry of a line's matrix."""
-    line = wiring.ports.line[wiring.admittances.into]
-    known = line != NO_LINE
-    return np.bincount(line[known], np.abs(wiring.admittances.closed_s[known]), count).astype(float)
+def _other_matrices(ours: Wiring, theirs: Wiring, lines: Lines) -> Flags:
+    """Any winding may have a tap. It changes the admittance at its own end of the transformer alone."""
+    here, there = (_admittance_at_ends(each, len(lines)) for each in (ours, theirs))
+    at_end, beyond_taps = _differ(here, there), _differ(here, there, tolerance=_MOST_BY_A_TAP)
+    return np.where(lines.transformer, at_end.all(axis=1) | beyond_taps.any(axis=1), at_end.any(axis=1))
+
+
+def _admittance_at_ends(wiring: Wiring, count: int) -> Floats:
+    """By line and end: one figure that changes with any entry between the conductors there."""
+    ports, entries = wiring.ports, wiring.admittances
+    end = 2 * ports.line + ports.at_from
+    counts = (ports.line[entries.into] != NO_LINE) & (end[entries.into] == end[entries.at])
+    sums = np.bincount(end[entries.into][counts], np.abs(entries.closed_s[counts]), 2 * count)
+    return sums.astype(float).reshape(count, 2)
 
 
 def _differ(ours: Any, theirs: Any, least: float = 0.0, tolerance: Floats | float = _TOLERANCE) -> Flags:

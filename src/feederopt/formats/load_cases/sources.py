@@ -28,9 +28,10 @@ def with_cases_read(study: Study, read: Reader | None, given: object = None) -> 
         entries = given if isinstance(given, list | tuple) else [given]
         keys = []
         for number, entry in enumerate(entries, start=1):
-            is_path = isinstance(entry, str | os.PathLike)
-            keys.append(os.fspath(entry) if is_path else f"argument {number}")
-            if not is_path:
+            if isinstance(entry, str | os.PathLike):
+                keys.append(os.fspath(entry))
+            else:
+                keys.append(f"argument {number}")
                 sources[keys[-1]] = _from_object(entry, number, read)
         study = overridden(study, "argument", load_cases=keys)
     for key in study.load_cases:
