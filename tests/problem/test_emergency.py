@@ -6,12 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from builders import sketch
+from pandapower_checks import example
 
 import feederopt
 from feederopt import Study
 from feederopt.problem.emergency import after_outage
 from feederopt.problem.problem import build_problem
 from feederopt.problem.rebuilding import rebuilt_on
+from feederopt.problem.splitting import split
+from feederopt.solvers.live_state import LiveState
 
 # Each bus draws 6.5 A. Without line Sa, line Tc carries all three.
 RING = "S-a a-b b/c T-c"
@@ -121,3 +124,28 @@ def test_limited_ties_take_the_emergency_limits_and_the_cap():
 
     assert saidi(emergency_loading_percent=135) == pytest.approx(saidi(limit_ties=False))
     assert saidi(emergency_loading_percent=135) < saidi() < saidi(restoration_operations=0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["balanced", "unbalanced21"])
+def test_both_physics_and_a_split_problem_hold_them_as_they_would_normal_limits(name):
+    network = feederopt.read(example("oberrhein") if name == "balanced" else name)
+    limits = {"v_min_pu": 0.99, "v_max_pu": 1.0, "max_loading_percent": 30}
+    emergency = dict(
+        zip(
+            ("emergency_v_min_pu", "emergency_v_max_pu", "emergency_loading_percent"),
+            limits.values(),
+            strict=True,
+        )
+    )
+    expected = LiveState(build_problem(network, Study(**limits))).score.violation
+    problem = build_problem(network, Study(**emergency))
+    ties = problem.topology.start_ties
+    assert expected > LiveState(problem).score.violation
+    for each in (
+        after_outage(problem),
+        split(after_outage(problem), ties, always=True),
+        after_outage(split(problem, ties, always=True)),
+    ):
+        assert LiveState(each).score.violation == pytest.approx(expected, rel=1e-5)
+    assert each.split
