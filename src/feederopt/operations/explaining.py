@@ -12,7 +12,7 @@ from feederopt.operations.contingency import Outages
 from feederopt.operations.next_load import next_load
 from feederopt.operations.outage_row import Outage
 from feederopt.operations.outage_topologies import edges_of
-from feederopt.operations.restoration_steps import restoration_steps
+from feederopt.operations.restoration_steps import only_step, restoration_steps
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.run import per_thread
 
@@ -38,7 +38,10 @@ class ExplainedOutages(Outages):
         limited_by = limit_row("no_tie") if row["dark_kw"] else None
         steps: list[RestorationStep] = []
         broken_limit = None
-        if row["operations"] or is_held_back or not row["within_limits"]:
+        is_plain = row["within_limits"] and not is_held_back
+        if is_plain and len(found.closing) == 1 and not found.opening:
+            steps = [only_step(outage)]
+        elif row["operations"] or not is_plain:
             network = self._after_fault() if problem is self.topologies.problem else AfterFault(problem)
             removed, flips = edges_of(problem.topology, outage.lines_out), found.closing + found.opening
             opened = np.union1d(removed[network.state.closed[removed]], problem.topology.closed_by_start)

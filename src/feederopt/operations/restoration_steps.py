@@ -16,11 +16,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from feederopt.model.graph import components
+from feederopt.model.network import Network
 from feederopt.model.result import LOOP_BREAKS_A_LIMIT, operations_on
 from feederopt.model.rows import FlowFigures, RestorationStep
 from feederopt.operations.after_fault import AfterFault
+from feederopt.operations.outage_row import Outage
 from feederopt.operations.sequence import closing_moment, duty_flags
 from feederopt.physics.terms import LIMIT_TOLERANCE
+from feederopt.physics.topology import Topology
 
 # The steps that are tried in the search for an order, once with and once without the closed loops' limits.
 MOST_TRIED = 120
@@ -46,6 +49,16 @@ class _Move(NamedTuple):
 def restoration_steps(network: AfterFault, flips: Sequence[int]) -> list[RestorationStep]:
     """`network` is in the state after the fault, and `flips` are the edges that the restoration changes."""
     return _Order(network, frozenset(flips)).steps() if flips else []
+
+
+def only_step(outage: Outage) -> RestorationStep:
+    """Of a restoration that closes one tie and is within the limits. Most are, and need no power flow."""
+    found, row = outage.found, outage.row
+    return _plain_step(outage.problem.topology, _Move(tuple(found.closing), ()), True, found.figures) | {
+        "restored_kw": row["restored_kw"],
+        "dark_kw": row["dark_kw"],
+        "flags": list(duty_flags(outage.problem, np.array(found.closing))),
+    }
 
 
 class _Order:
@@ -136,12 +149,7 @@ class _Order:
 
     def _is_remote(self, *edges: int) -> bool:
         switches = self._topology.switches_of(*edges)
-        return len(self._remote_of(switches)) == len(switches)
-
-    def _remote_of(self, switches: Sequence[str]) -> list[str]:
-        network = self._topology.network
-        lines, row_of = network.switches.line, network.switches.row_of
-        return [switch for switch in switches if network.lines.remote[lines[row_of[switch]]]]
+        return len(_remote_of(self._topology.network, switches)) == len(switches)
 
     def _step(self, move: _Move) -> RestorationStep:
         network, topology, problem = self._network, self._topology, self._network.problem
@@ -152,26 +160,39 @@ class _Order:
         flags = [*moment["flags"], *duty_flags(problem, flips[was_live[topology.ends[flips]].any(axis=1)])]
         with network.switched(move.flips):
             is_live, violation = network.is_live, network.violation
-            figures: FlowFigures = network.flows.figures()
+            figures = network.flows.figures()
             broken_limit = network.broken_limit() if violation > self._most_violation else None
-        close, open = topology.switches_of(*move.closing), topology.switches_of(*move.opening)
-        closing, opening = (
-            operations_on(topology.network, "close", close),
-            operations_on(topology.network, "open", open),
-        )
-        return {
-            "close": list(close),
-            "open": list(open),
-            "open_first": moment["open_first"],
-            "switching": [
-                each.row() for each in (opening + closing if moment["open_first"] else closing + opening)
-            ],
-            "remote": self._remote_of(close + open),
+        return _plain_step(topology, move, moment["open_first"], figures) | {
             "restored_kw": float(network.demand_kw[is_live & ~was_live].sum()),
             "dark_kw": float(network.demand_kw[~is_live].sum()),
             "flags": flags + ["breaks_limit"] * bool(broken_limit),
             "broken_limit": broken_limit,
             "loop_max_loading_percent": moment.get("loop_max_loading_percent"),
             "within_limits": not violation and not problem.criteria.unavoidable_violation,
-            **figures,
         }
+
+
+def _plain_step(topology: Topology, move: _Move, open_first: bool, figures: FlowFigures) -> RestorationStep:
+    """As if it brought nothing back, and broke no limit."""
+    close, open = topology.switches_of(*move.closing), topology.switches_of(*move.opening)
+    closing = operations_on(topology.network, "close", close)
+    opening = operations_on(topology.network, "open", open)
+    return {
+        "close": list(close),
+        "open": list(open),
+        "open_first": open_first,
+        "switching": [each.row() for each in (opening + closing if open_first else closing + opening)],
+        "remote": _remote_of(topology.network, close + open),
+        "restored_kw": 0.0,
+        "dark_kw": 0.0,
+        "flags": [],
+        "broken_limit": None,
+        "loop_max_loading_percent": None,
+        "within_limits": True,
+        **figures,
+    }
+
+
+def _remote_of(network: Network, switches: Sequence[str]) -> list[str]:
+    lines, row_of = network.switches.line, network.switches.row_of
+    return [switch for switch in switches if network.lines.remote[lines[row_of[switch]]]]
