@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -26,8 +26,7 @@ class Strain(NamedTuple):
 
 
 def limit_row(kind: str, **known: object) -> OutageLimit:
-    row = dict.fromkeys(OutageLimit.__annotations__) | {"kind": kind} | known
-    return OutageLimit(**row)  # type: ignore[typeddict-item]
+    return cast(OutageLimit, dict.fromkeys(OutageLimit.__annotations__) | {"kind": kind} | known)
 
 
 class AfterFault:

@@ -21,8 +21,16 @@ _OUTCOMES = word_set(
     "flow flows result results calc calculated computed simulated fault short isc ikss sc breaking making "
     "margin headroom error mismatch cost price unused"
 )
-_OPTIONAL = ("max_i_a", "s_max_kva", "generation_kw", "generation_kvar", "installed_kva", "utilisation")
-_OPTIONAL += ("emergency_i_a", "emergency_s_kva")
+_OPTIONAL = (
+    "max_i_a",
+    "s_max_kva",
+    "generation_kw",
+    "generation_kvar",
+    "installed_kva",
+    "utilisation",
+    "emergency_i_a",
+    "emergency_s_kva",
+)
 _OTHER_RATINGS = word_set("emergency contingency overload rateb ratec b c")
 _OF_SIZES = word_set(
     "max min maximum minimum pmax pmin qmax qmin installed capacity rated rating size kwp mbase"
