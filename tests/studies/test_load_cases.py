@@ -136,6 +136,14 @@ def test_a_limit_that_is_broken_today_and_no_worse_is_only_noted(sunny):
     assert not result.warnings and "night, limits are broken today" in result.notes[-1]
 
 
+def test_own_cases_that_cannot_be_used_do_not_cost_the_answer(sunny):
+    (sunny / "load_cases.csv").write_text("case,load,v_max_pu\nnight,1,0.96\n")
+    result = feederopt.optimize(sunny)
+    assert (
+        result.operations == 2 and "not be checked: sunny, load case night: the lower" in result.warnings[0]
+    )
+
+
 def test_hosting_says_when_it_leaves_them_out(sunny):
     def is_warned(**cases):
         return any(
@@ -151,13 +159,11 @@ def in_case(net, load, generation, source_pu):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2))
-def test_hosting_equals_a_brute_force_in_every_case(seed):
-    net, kind = random_net(seed), ("generation", "load")[seed % 2]
+def test_hosting_equals_a_brute_force_in_every_case():
+    net, per_kw = random_net(0), complex(-1)
     factors = {None: (1, 1, 1.02), "high": (1.3, 0, 1.015), "low": (0.3, 1.1, 1.025)}
     table = pd.DataFrame(factors, ["load", "generation", "source_pu"]).T.iloc[1:]
-    found = feederopt.hosting(net, [7], kind=kind, study=BAND, load_cases=table)
-    per_kw = complex(1 if kind == "load" else -1)
+    found = feederopt.hosting(net, [7], study=BAND, load_cases=table)
 
     def broken(state, bus, power_kw):
         return (

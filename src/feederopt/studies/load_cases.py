@@ -13,10 +13,6 @@ from feederopt.model.notes import Doubt, prefixed
 from feederopt.model.study import OWN, Study
 
 
-def has_own_load_cases(network: Network) -> bool:
-    return bool(network.own_cases.scalings)
-
-
 def load_cases_of(network: Network, study: Study) -> tuple[list[LoadCase], tuple[str, ...]]:
     """Each with the study's growth, and the notes on them all."""
     read = with_cases_read(study, network.read_alike)._case_sources
@@ -54,7 +50,7 @@ def growth_notes(network: Network, study: Study) -> tuple[str, ...]:
 
 def _own_cases(network: Network) -> CaseSource:
     raise_if_any(network.own_cases.problems)
-    if not has_own_load_cases(network):
+    if not network.own_cases.scalings:
         cause = "the file holds no load cases of its own"
         fix = "Give another file of the network, or a table with the columns case, load and generation"
         raise InputError(Problem(cause, fix, network.name))
@@ -63,7 +59,7 @@ def _own_cases(network: Network) -> CaseSource:
 
 def _notes_on_file(network: Network, other: Network, name: str) -> Iterator[str]:
     if switched := switched_otherwise(network, other):
-        yield (f"Load case {name} has other switch states, which are not used: {listing(switched, 5)}.")
+        yield f"Load case {name} has other switch states, which are not used: {listing(switched, 5)}."
     yield from (prefixed(f"Load case {name}: ", each) for each in other.warnings if each not in network.notes)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from feederopt.criteria.registry import LIMIT_OF_KIND
 from feederopt.model.configuration import Configuration
 from feederopt.model.elements import label
-from feederopt.model.errors import listing
+from feederopt.model.errors import InputError, listing
 from feederopt.model.load_cases import LoadCase
 from feederopt.model.network import Indices, Network
 from feederopt.model.notes import Doubt
@@ -31,28 +31,17 @@ def notes_on_own_cases(
     subject: str = "the answer",
 ) -> Iterator[str]:
     """`network` is as the user gave it. The answer has these `ties`, and its taps at these `positions`."""
-    study, (scalings, problems) = problem.settings.study, network.own_cases
-    if OWN in study.load_cases or not (scalings or problems):
+    if OWN in problem.settings.study.load_cases or not any(network.own_cases):
         return
-    if problems:
-        yield Doubt(f"The file's own load cases are not checked, since they cannot be read: {problems[0]}")
-        return
-    own = replace(study, load_cases=(OWN,))
     adjusted = network.with_positions_of(positions) if positions else network
     worse: dict[str, list[str]] = {}
-    no_worse = []
-    for today, case in zip(*(load_cases_of(each, own)[0] for each in (network, adjusted)), strict=True):
-        loaded = _problem_in(case, problem)
-        if not Cases(loaded).score(ties).violation:
-            continue
-        before = None
-        if problem.topology.given_is_radial:
-            as_today = loaded if adjusted is network else _problem_in(today, problem)
-            before = evaluate_ties(as_today, problem.topology.start_ties)
-        if harm := _harm(before, evaluate_ties(loaded, ties)):
-            worse.setdefault(harm, []).append(case.name)
-        else:
-            no_worse.append(case.name)
+    try:
+        for name, harm in _broken_cases(network, adjusted, problem, ties):
+            worse.setdefault(harm, []).append(name)
+    except InputError as error:  # nobody asked for them, so they must not cost the answer
+        yield Doubt(f"The file's own load cases could not be checked: {error.problems[0]}")
+        return
+    no_worse = worse.pop("", [])
     advice = f"--load-case {OWN} holds the limits there too."
     for harm, names in list(worse.items())[:MOST_WARNINGS]:
         yield Doubt(f"In the file's own {_named(names)}, {subject} {harm}. {advice}")
@@ -63,6 +52,23 @@ def notes_on_own_cases(
             f"In the file's own {_named(no_worse)}, limits are broken today, and {subject} "
             f"still breaks some, though none by more. --load-case {OWN} shows them."
         )
+
+
+def _broken_cases(
+    network: Network, adjusted: Network, problem: SwitchingProblem, ties: Indices
+) -> Iterator[tuple[str, str]]:
+    """The name of each case in which the answer breaks a limit, and the harm that it does there."""
+    study = replace(problem.settings.study, load_cases=(OWN,))
+    as_today = load_cases_of(network, study)[0]
+    as_answered = as_today if adjusted is network else load_cases_of(adjusted, study)[0]
+    for today, case in zip(as_today, as_answered, strict=True):
+        loaded, before = _problem_in(case, problem), None
+        if not Cases(loaded).score(ties).violation:
+            continue
+        if problem.topology.given_is_radial:
+            start = loaded if case is today else _problem_in(today, problem)
+            before = evaluate_ties(start, problem.topology.start_ties)
+        yield case.name, _harm(before, evaluate_ties(loaded, ties))
 
 
 def _named(names: list[str]) -> str:

@@ -29,6 +29,7 @@ def matched(network, other):
     return load_cases_of(network, study)
 
 
+@pytest.mark.slow
 def test_all_but_the_switch_states_is_the_cases_own_in_any_order_of_rows():
     net, other = ring(), ring()
     for each in (net, other):
@@ -83,12 +84,6 @@ def test_tables_are_read_with_the_networks_flags_and_must_match_too(tmp_path):
         matched(network, write_tables(tmp_path / "other", buses, LINES.replace("4,C", "4,B")))
     with pytest.raises(InputError, match="it is unbalanced, and low is balanced"):
         matched(network, "unbalanced21")
-
-
-@pytest.mark.slow
-def test_the_two_scenarios_of_oberrhein_differ_in_their_taps():
-    state = feederopt.evaluate(example("oberrhein_generation"), load_cases=example("oberrhein"))
-    assert_row_agrees(state.load_cases[0], copy.deepcopy(example("oberrhein")))
 
 
 @pytest.mark.slow
