@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, lru_cache
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -115,7 +116,9 @@ class _Configuration:
     def __init__(self, shape: _Shape, switch_is_open: Flags, lines: Indices, is_thorough: bool) -> None:
         self._shape, self._switch_is_open, self._is_thorough = shape, switch_is_open, is_thorough
         self._topologies, self._known = shape.topologies, dict[int, DarkLoad]()
-        self._waiting = iter(lines[shape.topologies.is_one_edge[lines]].tolist())
+        # Spurs are guessed apart, since a search may never ask for them.
+        plain, is_spur = lines[shape.topologies.is_one_edge[lines]], shape.topologies.is_spur
+        self._waiting = {own: iter(plain[is_spur[plain] == own].tolist()) for own in (False, True)}
 
     def restored(self, line: int) -> DarkLoad:
         cap = self._shape.cap
@@ -133,9 +136,9 @@ class _Configuration:
     def _enumerate(self, line: int) -> None:
         problem, lines = self._topologies.problem, [line]
         if self._topologies.is_one_edge[line]:
-            while len(lines) <= len(self._known) // KNOWN_PER_GUESS and (own := next(self._waiting, -1)) >= 0:
-                if own != line and own not in self._known:
-                    lines.append(own)
+            waiting = self._waiting[self._topologies.is_spur[line]]
+            unknown = (own for own in waiting if own != line and own not in self._known)
+            lines += islice(unknown, len(self._known) // KNOWN_PER_GUESS)
             removed = problem.topology.edge_of_line[lines][:, None]
         else:
             problem, edges, _ = self._topologies.isolated(line)
