@@ -1,6 +1,6 @@
 """All outages of a configuration under a cap: the time of the quick search, and how often it misses the best.
 
-The best is that of the thorough search with no limit on its work, which solves every state that could be better.
+The best is the thorough search's with no limit on its work: it solves every state that could be better.
 """
 
 import argparse
@@ -53,7 +53,7 @@ def studies():
 
 
 def configurations(problem):
-    """The given one, and others that are each two random exchanges further, within reason."""
+    """The given one, and others that are each two random exchanges further."""
     random, ties = np.random.default_rng(0), problem.topology.start_ties
     for _ in range(options.configurations):
         yield ties
@@ -118,7 +118,7 @@ def large_rows():
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("reference", type=Path, help="the folder that holds networks/ and opendss/")
 parser.add_argument("--cap", type=int, default=3)
-parser.add_argument("--configurations", type=int, default=4)
+parser.add_argument("--configurations", type=int, default=3)
 parser.add_argument("--only", default="", help="the networks whose name matches this pattern")
 options = parser.parse_args()
 warnings.simplefilter("ignore")

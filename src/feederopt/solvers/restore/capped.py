@@ -14,11 +14,11 @@ from feederopt.solvers.restore.search import restore_each
 
 # Under a higher cap a real network has too many states, and a search of another kind may find better ones.
 MOST_ENUMERATED = 3
-# In nodes solved for one outage: 3 ms, and a fifth of a second.
-QUICK_WORK, THOROUGH_WORK = 100_000, 6_000_000
+# In nodes solved for one outage: 6 ms, and a fifth of a second.
+QUICK_WORK, THOROUGH_WORK = 200_000, 6_000_000
 # A network with more work to a power flow has more outages too, so each gets less. Those after which load
-# could be reconnected still get so many power flows.
-LARGE_WORK_PER_STATE, QUICK_FLOWS, THOROUGH_FLOWS = 2000, 10, 30
+# could be reconnected still get so many power flows, of a network of at least the last size.
+LARGE_WORK_PER_STATE, QUICK_FLOWS, THOROUGH_FLOWS, HUGE_WORK_PER_STATE = 2000, 5, 15, 20_000
 # Up to here, trying every state is quick too.
 SMALL_SWITCHES, SMALL_WORK_PER_STATE = 24, 250
 
@@ -55,14 +55,16 @@ class CappedRestorer:
 
 
 def _rounds(problem: SwitchingProblem) -> tuple[Records, Records]:
-    """The quick ones, and the thorough ones."""
+    """The quick ones, and the thorough ones. Those begin alike, so they are never worse."""
     size = problem.work_per_state
     share = min(1.0, LARGE_WORK_PER_STATE / size) ** 2
     quick, thorough = (
-        (share * work, max(share * work, flows * size))
+        (share * work, max(share * work, flows * max(size, HUGE_WORK_PER_STATE)))
         for work, flows in ((QUICK_WORK, QUICK_FLOWS), (THOROUGH_WORK, THOROUGH_FLOWS))
     )
     guided, every_state, draws = (True, False, *quick), (False, False, *thorough), (True, True, *quick)
-    if problem.topology.operable.sum() <= SMALL_SWITCHES and size <= SMALL_WORK_PER_STATE:
-        return np.array([guided, every_state], ROUND), np.array([guided, every_state, draws], ROUND)
-    return np.array([guided], ROUND), np.array([guided, every_state, draws], ROUND)
+    is_small = problem.topology.operable.sum() <= SMALL_SWITCHES and size <= SMALL_WORK_PER_STATE
+    further = [every_state, draws]
+    if share * THOROUGH_WORK < thorough[1]:  # so few power flows are better spent with the estimate
+        further = [(True, False, -1, thorough[1])]
+    return np.array([guided, *further[: int(is_small)]], ROUND), np.array([guided, *further], ROUND)

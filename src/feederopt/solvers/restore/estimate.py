@@ -78,6 +78,17 @@ def least_violation(room: Room, flow: Workspace, count: int) -> float:
 
 
 @inner
+def read_least_excess(room: Room, flow: Workspace, count: int) -> None:
+    """As `read_excess`, but after `least_violation`."""
+    for position in range(1, count):
+        node = flow.node[position]
+        own, limits, arc = room.trial[node], room.guide.node[node], room.guide.arc[flow.arc[position]]
+        room.excess[UNDER, node] = limits.v_min - math.sqrt(max(own.high, 0.0))
+        room.excess[OVER, node] = math.sqrt(max(own.low, 0.0)) - limits.v_max
+        room.excess[OVERLOAD, node] = math.sqrt(_squared_loading(arc, own.least, own.most, own.high)) - 1.0
+
+
+@inner
 def view_feeder(model: Model, room: Room, flow: Workspace, count: int, feeder: int) -> None:
     """The one that is laid out."""
     view, progress = room.nodes, room.progress[0]
@@ -181,16 +192,15 @@ def left_of(room: Room, kind: int, relief: float, doubt: float) -> float:
 
 
 @inner
-def relief_by_shed(room: Room, shed: int, node: int, kind: int, shared: complex) -> float:
-    """Of the excess at a node whose way from the root shares this impedance with that of the first dark one.
+def relief_by_shed(room: Room, shed: int, node: int, kind: int, shared: complex, power: complex) -> float:
+    """Of the excess at a node, when a shed's power no longer flows through the impedance that they share.
 
     Those of several sheds may be added: each further one relieves no more than it would alone.
     """
     if is_behind(room, node, shed):
         return math.inf
     own, share = room.nodes[shed], -1.0 * is_behind(room, shed, node)
-    rise = _drop(shared, own.most if kind == OVER else own.least)
-    after = _excess(room, node, kind, share * own.least, share * own.most, rise)
+    after = _excess(room, node, kind, share * own.least, share * own.most, _drop(shared, power))
     return _excess(room, node, kind, 0j, 0j, 0.0) - after
 
 
@@ -198,7 +208,15 @@ def relief_by_shed(room: Room, shed: int, node: int, kind: int, shared: complex)
 def doubt_of_shed(room: Room, node: int, kind: int) -> float:
     own = room.nodes[node]
     unseen = own.unseen + _magnitude(own.least) * room.nodes[own.parent].loss_rate
-    return float(LOSS_MARGIN * unseen * _excess_per_power(room, node, kind))
+    return float((LOSS_MARGIN * unseen + _leeway(room, node, kind)) * _excess_per_power(room, node, kind))
+
+
+@inline
+def _leeway(room: Room, node: int, kind: int) -> float:
+    """Where a watched excess comes from power that flows back, the estimate has allowed for this much."""
+    own, watched = room.nodes[node], room.nodes[room.watches[kind].node]
+    flows_back = kind == OVER or (kind == OVERLOAD and min(watched.most.real, watched.most.imag) < 0.0)
+    return _magnitude(own.most - own.least) if flows_back else 0.0
 
 
 @inner
@@ -244,23 +262,21 @@ def least_after_exchange(
     loss_rate = view[start].loss_rate + view[giver].loss_rate - 2.0 * view[top].loss_rate
     for kind in range(EXCESS_KINDS):
         watch = room.watches[kind]
-        if not watch.weight or (kind == OVERLOAD and is_behind(room, watch.node, cut)):
+        moves = is_behind(room, watch.node, cut)
+        if not watch.weight or (kind == OVERLOAD and moves):
             continue
         share = 1.0 * is_behind(room, giver, watch.node) - 1.0 * is_behind(room, start, watch.node)
-        if is_behind(room, watch.node, cut):
+        if moves:
             rise = _rise_if_moved(room, arc, start, giver, top, cut, view[start].shared[kind], kind)
         else:
-            rise = _drop(
-                view[start].shared[kind] - view[giver].shared[kind],
-                moved.most if kind == OVER else moved.least,
-            )
+            power = moved.most if kind == OVER else moved.least
+            rise = _drop(view[start].shared[kind] - view[giver].shared[kind], power)
         after = _excess(room, watch.node, kind, share * moved.least, share * moved.most, rise)
         at_start, at_giver = _excess_per_power(room, start, kind), _excess_per_power(room, giver, kind)
         unseen = _magnitude(moved.least) * loss_rate + UNSEEN_SHARE_IF_MOVED * moved.unseen
-        doubt = LOSS_MARGIN * (max(at_start, at_giver) * unseen + abs(at_start - at_giver) * moved.unseen)
-        violation += left_of(
-            room, kind, watch.excess - after, math.inf if is_behind(room, watch.node, cut) else doubt
-        )
+        doubt = LOSS_MARGIN * max(at_start, at_giver) * unseen
+        doubt += abs(at_start - at_giver) * (LOSS_MARGIN * moved.unseen + _leeway(room, cut, kind))
+        violation += left_of(room, kind, watch.excess - after, math.inf if moves else doubt)
     if tightest != ROOT:
         violation = max(violation, _excess(room, tightest, OVERLOAD, moved.least, moved.most, 0.0))
     if last != ROOT:

@@ -1,16 +1,16 @@
-"""Learn from the sets of sheds that fail in the power flow.
+"""Learn from the sets of sheds that fail.
 
 Many sets shed nearly the same: a cable can be opened at either end, and a second shed may add next to
 nothing. Only what two sets do not have in common has to be estimated, so one failure rules many others out.
 """
 
-from feederopt.physics.interface import EXCESS_KINDS, OVERLOAD, Model, Workspace, read_excess
+from feederopt.physics.interface import EXCESS_KINDS, OVERLOAD, Model, Workspace
 from feederopt.physics.jit import Record, as_index, inline, inner
 from feederopt.solvers.restore.estimate import is_behind, relief_by_shed
 from feederopt.solvers.restore.room import BASE, MOST_FAILURES, Room
 
-# With its losses, a load near the limits counts up to this share more than without.
-LOSS_SHARE = 0.25
+# Near the limits, the relief by a shed differs by up to this share from that without losses.
+RELIEF_DOUBT = 0.25
 
 
 @inner
@@ -23,18 +23,19 @@ def fails_alike(model: Model, room: Room, state: Record, allowed: float) -> bool
         own.shed[place] = model.arc[arc + (room.nodes[model.arc[arc].head].arc != arc)].head
     for back in range(min(failures, MOST_FAILURES)):
         failure = room.failures[(failures - 1 - back) % MOST_FAILURES]
-        common = _relief(room, own, failure, failure)
-        more, less = _relief(room, own, own, failure) - common, failure.relief - common
-        doubt = room.guide.relief * (abs(more) + abs(less)) + LOSS_SHARE * (abs(more) + max(-less, 0.0))
-        if failure.excess - more + less - doubt > allowed:
+        relief, size = _relief(room, own, own, failure)
+        common, common_size = _relief(room, own, failure, failure)
+        apart = max(abs(relief - common), size - common_size)
+        apart += max(abs(failure.relief - common), failure.size - common_size)
+        if failure.excess + failure.relief - relief - (room.guide.relief + RELIEF_DOUBT) * apart > allowed:
             return True
     return False
 
 
 @inner
-def _relief(room: Room, one: Record, other: Record, failure: Record) -> float:
-    """Of a failure's excess, by what both sets leave dark."""
-    relief = 0.0
+def _relief(room: Room, one: Record, other: Record, failure: Record) -> tuple[float, float]:
+    """Of a failure's excess, by what both sets leave dark. And the same with no shed cancelling another."""
+    relief = size = 0.0
     for first in range(one.sheds):
         for second in range(other.sheds):
             node, top = one.shed[first], other.shed[second]
@@ -42,8 +43,9 @@ def _relief(room: Room, one: Record, other: Record, failure: Record) -> float:
                 node, top = top, node
             if is_behind(room, node, top):
                 shared = _shared_impedance(room, node, failure.node)
-                relief += relief_by_shed(room, node, failure.node, failure.kind, shared)
-    return relief
+                more = relief_by_shed(room, node, failure.node, failure.kind, shared, room.nodes[node].least)
+                relief, size = relief + more, size + abs(more)
+    return relief, size
 
 
 @inline
@@ -54,10 +56,9 @@ def _shared_impedance(room: Room, node: int, other: int) -> complex:
 
 
 @inner
-def note_failure(model: Model, room: Room, flow: Workspace, count: int) -> None:
-    """Of the sheds that were last in question: the worst excess in the feeder that was just solved."""
+def note_failure(room: Room, flow: Workspace, count: int) -> None:
+    """Of the sheds that were last in question: the worst excess read in the feeder that is laid out."""
     progress, own = room.progress[0], room.failures[MOST_FAILURES]
-    read_excess(model, flow, count, room.excess)
     own.excess = 0.0
     for position in range(1, count):
         node, arc = as_index(flow.node[position]), room.guide.arc[flow.arc[position]]
@@ -65,6 +66,6 @@ def note_failure(model: Model, room: Room, flow: Workspace, count: int) -> None:
             if room.excess[kind, node] > own.excess and (kind != OVERLOAD or arc.per_current + arc.per_power):
                 own.node, own.kind, own.excess = node, kind, room.excess[kind, node]
     if own.excess and room.guide.kept:
-        own.relief = _relief(room, own, own, own)
+        own.relief, own.size = _relief(room, own, own, own)
         room.failures[progress.failures % MOST_FAILURES] = own
         progress.failures += 1

@@ -3,7 +3,7 @@
 An exchange or a shed helps only in a feeder that breaks a limit: without it, the state would be no worse.
 """
 
-from feederopt.physics.interface import EXCESS_KINDS, Model, Workspace
+from feederopt.physics.interface import EXCESS_KINDS, OVER, Model, Workspace
 from feederopt.physics.jit import Record, as_index, inline, inner
 from feederopt.physics.topology import ROOT
 from feederopt.solvers.restore.estimate import (
@@ -156,13 +156,12 @@ def find_sheds(room: Room) -> int:
                 own.demand_kw,
             )
             for kind in range(EXCESS_KINDS):
-                watch = room.watches[kind]
-                shed.relief[kind] = (
-                    relief_by_shed(room, shed.node, watch.node, kind, own.shared[kind])
-                    if watch.weight
-                    else 0.0
-                )
-                shed.doubt[kind] = doubt_of_shed(room, shed.node, kind)
+                watch, power = room.watches[kind], own.most if kind == OVER else own.least
+                if watch.weight:
+                    shed.relief[kind] = relief_by_shed(
+                        room, shed.node, watch.node, kind, own.shared[kind], power
+                    )
+                    shed.doubt[kind] = doubt_of_shed(room, shed.node, kind)
             count += not _is_flipped(room, edge)
     return count
 

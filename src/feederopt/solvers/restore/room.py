@@ -43,7 +43,7 @@ BEST, BASE = range(2)
 ROUND = _record(
     is_guided=bool,  # it leaves out what the estimate rules out
     settles_draws=bool,  # among equally good states it takes the least violation, and then the least losses
-    work=np.int64,  # in nodes solved
+    work=np.int64,  # in nodes solved; negative to skip it
     work_if_reachable=np.int64,  # for an outage after which some load could be reconnected
 )
 PROGRESS = _record(
@@ -99,7 +99,7 @@ SHED = _record(
     relief=(float, EXCESS_KINDS),
     doubt=(float, EXCESS_KINDS),
 )
-# A set of sheds that has failed in the power flow. It tells much about those that shed nearly the same.
+# A set of sheds that has failed. It tells much about those that shed nearly the same.
 FAILURE = _record(
     sheds=np.int64,
     shed=(np.int64, MOST_FLIPS),  # the first dark node of each
@@ -107,6 +107,7 @@ FAILURE = _record(
     kind=np.int64,
     excess=float,
     relief=float,  # by which the sheds have lowered it, without losses
+    size=float,  # the same with no shed cancelling another
 )
 MOST_FAILURES = 16
 

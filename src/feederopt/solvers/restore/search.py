@@ -6,7 +6,7 @@ from feederopt.model.network import Indices
 from feederopt.physics.interface import EXCESS_KINDS, Model, Workspace
 from feederopt.physics.jit import Record, Records, as_index, inline, inner, kernel
 from feederopt.physics.topology import ROOT
-from feederopt.solvers.restore.estimate import settle_watches, view_feeder, watch_feeder
+from feederopt.solvers.restore.estimate import least_violation, settle_watches, view_feeder, watch_feeder
 from feederopt.solvers.restore.moves import find_sheds, list_exchanges, list_pick_ups, list_sheds
 from feederopt.solvers.restore.room import BASE, BEST, NONE, Room
 from feederopt.solvers.restore.trying import (
@@ -20,6 +20,9 @@ from feederopt.solvers.restore.trying import (
     solve_feeder,
     try_listed,
 )
+
+MOST_SHARING = 6  # bases that wait, and with which one shares the work that is left
+FAR_OFF = 2.0  # a violation
 
 
 @kernel
@@ -52,11 +55,8 @@ def _isolate(model: Model, room: Room, edges: Indices) -> tuple[int, float, floa
         room.closed[edges[area]] = room.usable[edges[area]] = False
     for area in range(len(edges)):
         top = model.arc[2 * edges[area]].head
-        top = (
-            top
-            if top != ROOT and room.arc_into[top] == 2 * edges[area]
-            else model.arc[2 * edges[area] + 1].head
-        )
+        if top == ROOT or room.arc_into[top] != 2 * edges[area]:
+            top = model.arc[2 * edges[area] + 1].head
         room.dark_nodes[count], room.area_kw[area], ties = top, 0.0, progress.ties
         taken, count = count, count + 1
         while taken < count:
@@ -84,6 +84,8 @@ def _search(
     """One round. True if it has left nothing out."""
     progress = room.progress[0]
     most_work = own.work_if_reachable if unreachable_kw < room.bases[0].dark_kw else own.work
+    if most_work < 0:
+        return False
     progress.is_guided, progress.settles_draws, progress.is_complete = own.is_guided, own.settles_draws, True
     progress.work, progress.bases, taken = 0, 1, 0
     while taken < progress.bases:
@@ -94,8 +96,9 @@ def _search(
         progress.most_work = most_work
         if is_spent(room):
             break
-        if progress.is_guided and taken < progress.bases:  # leave some for the others
-            progress.most_work = (progress.work + most_work) >> 1
+        if progress.is_guided:  # leave some for the others
+            waiting = min(progress.bases - taken, MOST_SHARING)
+            progress.most_work = progress.work + 2 * (most_work - progress.work) // (2 + waiting)
         room.states[BASE] = base
         flip(room, base, 0)
         _solve_base(model, room, flow, edges)
@@ -124,11 +127,12 @@ def _solve_base(model: Model, room: Room, flow: Workspace, edges: Indices) -> No
     for place in range(progress.solved):
         feeder = room.solved[place]
         own, count = room.feeders[feeder], lay_out_feeder(model, room, flow, feeder)
-        solve_feeder(model, room, flow, count)
-        own.violation, own.more_loss_kw = (
-            room.terms[0].violation,
-            room.terms[0].loss_kw - room.intact[feeder].loss_kw,
-        )
+        if progress.is_guided and base.flips and _is_far_off(room, flow, count):
+            own.violation, progress.is_complete = math.inf, False
+        else:
+            solve_feeder(model, room, flow, count)
+            own.violation = room.terms[0].violation
+            own.more_loss_kw = room.terms[0].loss_kw - room.intact[feeder].loss_kw
         base.violation += own.violation
         base.more_loss_kw += own.more_loss_kw
         if own.violation or base.flips:
@@ -141,6 +145,12 @@ def _solve_base(model: Model, room: Room, flow: Workspace, edges: Indices) -> No
         progress.doing_nothing = base.violation
     if is_first or is_better(room, base):
         room.states[BEST] = base
+
+
+@inline
+def _is_far_off(room: Room, flow: Workspace, count: int) -> bool:
+    """Its power flow would take long, and tell nothing about the states that are near the limits."""
+    return bool(least_violation(room, flow, count) > room.progress[0].doing_nothing + FAR_OFF)
 
 
 @inline

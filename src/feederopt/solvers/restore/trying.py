@@ -2,18 +2,19 @@
 
 import math
 
-from feederopt.physics.interface import Model, Workspace, measure
+from feederopt.physics.interface import Model, Workspace, measure, read_excess
 from feederopt.physics.jit import Record, as_index, inline, inner
 from feederopt.physics.layout import lay_out
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import ROOT
-from feederopt.solvers.restore.estimate import least_violation
+from feederopt.solvers.restore.estimate import least_violation, read_least_excess
 from feederopt.solvers.restore.failures import fails_alike, note_failure
 from feederopt.solvers.restore.room import BASE, BEST, NONE, Room
 
 SAME_KW = 1e-6
 HOPELESS = -1.0
 WORK_PER_FLOW = 10  # beside its nodes
+FLOWS_WITHOUT_SOLUTION = 3  # it takes as long as so many to give up
 # Where the estimate is poor, many moves in a row fail. After so many it takes ever longer strides, so that it
 # has some restoration before the work runs out.
 FAILURES_BEFORE_STRIDES = 3
@@ -80,7 +81,8 @@ def lay_out_feeder(model: Model, room: Room, flow: Workspace, feeder: int) -> in
 def solve_feeder(model: Model, room: Room, flow: Workspace, count: int) -> None:
     """The one that is laid out, into `room.terms`."""
     measure(model, flow, room.closed, count, room.terms[0])
-    room.progress[0].work += (count + WORK_PER_FLOW) * room.progress[0].slowness
+    flows = FLOWS_WITHOUT_SOLUTION if room.terms[0].violation == math.inf else 1
+    room.progress[0].work += flows * (count + WORK_PER_FLOW) * room.progress[0].slowness
 
 
 @inline
@@ -145,6 +147,9 @@ def _try(model: Model, room: Room, flow: Workspace, state: Record, allowed: floa
             count = lay_out_feeder(model, room, flow, room.changed[place])
             least += least_violation(room, flow, count)
             progress.work += count >> 1
+            if only_sheds and least > allowed:
+                read_least_excess(room, flow, count)
+                note_failure(room, flow, count)
     is_solved = least <= allowed
     progress.is_complete &= is_solved or state.violation > allowed
     for place in range(changed - 1 if is_solved else -1, -1, -1):
@@ -156,7 +161,8 @@ def _try(model: Model, room: Room, flow: Workspace, state: Record, allowed: floa
             state.violation += room.terms[0].violation
             state.more_loss_kw += room.terms[0].loss_kw - room.intact[feeder].loss_kw
             if only_sheds and allowed < state.violation < math.inf:
-                note_failure(model, room, flow, count)
+                read_excess(model, flow, count, room.excess)
+                note_failure(room, flow, count)
     flip(room, state, own_flips)
     if is_solved and state.violation <= allowed and is_better(room, state):
         room.states[BEST] = state
