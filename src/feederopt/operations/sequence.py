@@ -129,7 +129,7 @@ def failed_cases(problem: SwitchingProblem, ties: Indices) -> tuple[str, ...]:
 
 def _loop_in_cases(flags: tuple[str, ...], in_cases: Mapping[str, Flows], tie: int) -> dict[str, Any]:
     """A step's flags with the faults of its loop in the load cases, and the names of those cases."""
-    names = []
+    names: list[str] = []
     for name, flows in in_cases.items():
         own = closing_moment(flows.state.problem, flows.solved(), tie)["flags"]
         if faults := [flag for flag in own if flag in LOOP_BREAKS_A_LIMIT]:
