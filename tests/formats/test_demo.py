@@ -96,7 +96,8 @@ def test_the_best_open_points_of_the_evening_fail_at_noon(net):
     day = feederopt.optimize("demo", Study(objective="loss"), profiles="demo")
     assert day.after.energy_loss_kwh < 0.9 * day.before.energy_loss_kwh
     assert solved(net, day.after.open, NOON).res_bus.vm_pu.max() < 1.05
-    assert evening.warnings == day.warnings == ()
+    (warning,) = evening.warnings
+    assert "load case summer noon" in warning and day.warnings == ()
 
 
 @pytest.mark.slow
