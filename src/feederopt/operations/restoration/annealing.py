@@ -19,6 +19,7 @@ THINNING = Prices(per_load=(50, 50), per_operation=(1.5, 4), most_penalty=(20, 6
 FRUGAL = Prices(per_load=(1, 20), per_operation=(1.5, 2), most_penalty=(60, 600))
 
 MOST_ROUNDS, MOST_IDLE_ROUNDS = 6, 2
+MANY_OPERATIONS = 7  # with more, thinning is harder and gets twice the walks
 # A walk of no more work takes 10 ms, and is tried even where the limits look hopeless.
 SLIGHT_WORK = 300_000
 
@@ -38,21 +39,26 @@ class Annealing:
         return self._walker.least_violation
 
     def improved(
-        self, nothing: Tried, picked_up: list[Tried], best: Tried, least_kw: float, is_hopeless: bool
+        self, nothing: Tried, picked_up: list[Tried], best: Tried, least: Aim, is_hopeless: bool
     ) -> Tried:
-        """No state leaves less than `least_kw` dark. If it `is_hopeless`, hardly one can meet the limits."""
+        """No state leaves less dark than `least`, and `best` is the best of all with fewer operations.
+
+        If it `is_hopeless`, hardly any state can meet the limits.
+        """
         fault, walker = self._fault, self._walker
         seeks_limits = not (best.violates and is_hopeless and walker.most_work > SLIGHT_WORK)
-        if not seeks_limits and not best.worsens and best.dark_kw <= least_kw and best.operations <= 1:
+        if not seeks_limits and not best.worsens and best.dark_kw <= least.dark_kw and best.operations <= 1:
             return best
         everyone, strained = self._with_everyone(nothing, picked_up), fault.strained()
         with fault.switched(everyone.flips):
             strained = np.r_[strained, fault.strained()]
         walker.begin(strained)
         if seeks_limits:
-            best = self._within(Aim(0.0, least_kw), nothing, everyone, best)
+            best = self._within(least, nothing, everyone, best)
         if best.violates and fault.baseline < math.inf:
-            best = self._within(Aim(fault.baseline + LIMIT_TOLERANCE, least_kw), nothing, everyone, best)
+            best = self._within(
+                least._replace(violation=fault.baseline + LIMIT_TOLERANCE), nothing, everyone, best
+            )
         return best
 
     def _with_everyone(self, nothing: Tried, picked_up: list[Tried]) -> Tried:
@@ -66,7 +72,7 @@ class Annealing:
         return state
 
     def _within(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
-        best = self._with_most_load(aim, nothing, everyone, best)
+        best = self._with_most_load(aim._replace(operations=math.inf), nothing, everyone, best)
         return self._thinned(aim, nothing, best) if best.violation <= aim.violation else best
 
     def _with_most_load(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
@@ -86,11 +92,10 @@ class Annealing:
         return best
 
     def _thinned(self, aim: Aim, nothing: Tried, best: Tried) -> Tried:
-        """All single operations have been tried already."""
         idle = 0
-        while best.operations > 2 and idle < 2:
-            prices, before = (THINNING, FRUGAL)[idle], best
-            fewer = aim._replace(dark_kw=best.dark_kw, operations=2)
+        while best.operations > aim.operations and idle < (4 if best.operations > MANY_OPERATIONS else 2):
+            prices, before = (THINNING, FRUGAL)[idle % 2], best
+            fewer = aim._replace(dark_kw=best.dark_kw)
             if prices == THINNING:
                 found = self._walker.walk(best, prices, fewer)
             else:

@@ -1,6 +1,7 @@
 """The best restoration after one fault: at once where that is easy, and else by a search."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -12,10 +13,12 @@ from feederopt.model.rows import FlowFigures
 from feederopt.operations.restoration.annealing import Annealing
 from feederopt.operations.restoration.every_state import radial_states
 from feederopt.operations.restoration.fault import Fault, Tried
+from feederopt.operations.restoration.walker import Aim
 from feederopt.physics.split.graph import NONE
 from feederopt.problem.hazards import Hazards
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.live_state import Flips
+from feederopt.solvers.restore.capped import MOST_ENUMERATED, CappedRestorer
 
 # Up to this many switches every state is tried, as far as the work allows.
 EVERY_STATE_SWITCHES = 17
@@ -66,13 +69,12 @@ class Restorer:
     def restore(self, removed: Indices, start: Start | None = None) -> Restored:
         fault, searches = self._fault, not (start and start.is_final)
         stubborn = self._stubborn_violation if searches and self._given_violation and len(removed) else 0.0
-        with self._fault.at(removed) as nothing:
+        with fault.at(removed) as nothing:
             # An outage can bring such a network within its limits only by taking much of that away.
             is_hopeless = bool(stubborn) and self._given_violation - nothing.violation < stubborn / 2
-            switches = self._switches - int(self._problem.topology.operable[removed].sum())
             best, proven = nothing, False
             if searches:
-                best, proven = self._search(nothing, switches <= EVERY_STATE_SWITCHES, is_hopeless)
+                best, proven = self._search(nothing, removed, is_hopeless)
             if start and start.flips:
                 best = min(best, *fault.tried([start.flips]))
             proven |= bool(start and start.is_proven)
@@ -115,6 +117,12 @@ class Restorer:
         return Annealing(self._fault)
 
     @cached_property
+    def _few_operations(self) -> CappedRestorer:
+        settings = self._problem.settings
+        study = replace(settings.study, restoration_operations=MOST_ENUMERATED)
+        return CappedRestorer(replace(self._problem, settings=replace(settings, study=study)))
+
+    @cached_property
     def _stubborn_violation(self) -> float:
         """What no switching is found to remove, with nothing out."""
         with self._fault.at(np.zeros(0, np.int64)) as nothing:
@@ -129,7 +137,7 @@ class Restorer:
         arcs = np.where(np.repeat(is_live, 2), flows.arcs, np.zeros_like(flows.arcs))
         return self._hazards.of_state(state.closed, arcs, flows.phases, state.tree)
 
-    def _search(self, nothing: Tried, is_small: bool, is_hopeless: bool) -> tuple[Tried, bool]:
+    def _search(self, nothing: Tried, removed: Indices, is_hopeless: bool) -> tuple[Tried, bool]:
         """The best that is found, and whether nothing is better."""
         fault, self._lost_kw = self._fault, 0.0
         if not fault.most_operations or (not nothing.violates and nothing.dark_kw == 0):
@@ -140,11 +148,25 @@ class Restorer:
         self._lost_kw = fault.beyond_reach_kw() if pick_ups and best.dark_kw else best.dark_kw
         if not best.violates and best.dark_kw <= self._lost_kw and best.operations <= 1:
             return best, True
-        if is_small:
+        if self._switches - self._problem.topology.operable[removed].sum() <= EVERY_STATE_SWITCHES:
             best, is_proven = self._best_of_all(best)
             if is_proven:
                 return best, True
-        return self._annealing.improved(nothing, picked_up, best, self._lost_kw, is_hopeless), False
+        tried_up_to = 1  # operations
+        if not is_hopeless and self._suits_few_operations(removed):
+            (found,) = self._few_operations.restore(removed[None], is_thorough=True)
+            best = min([best, *fault.tried([frozenset(found["edge"][: found["flips"]].tolist())])])
+            tried_up_to = MOST_ENUMERATED if found["is_proven"] else 1
+        least = Aim(0.0, self._lost_kw, tried_up_to + 1)
+        if not (least.is_met_by(best) and best.operations <= tried_up_to):
+            best = self._annealing.improved(nothing, picked_up, best, least, is_hopeless)
+        return best, tried_up_to == MOST_ENUMERATED and least.is_met_by(best)
+
+    def _suits_few_operations(self, removed: Indices) -> bool:
+        problem, topology = self._problem, self._problem.topology
+        is_plain = not (problem.split or problem.others) and problem.point_count == 1
+        is_one_line = len(removed) == 1 and topology.start_closed[removed[0]] and topology.given_is_radial
+        return bool(is_plain and is_one_line and self._fault.most_operations > MOST_ENUMERATED)
 
     def _best_of_all(self, best: Tried) -> tuple[Tried, bool]:
         """The most load and the fewest operations first, until one holds. False if the work ran out."""

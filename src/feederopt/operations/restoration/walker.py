@@ -53,7 +53,8 @@ class Aim(NamedTuple):
     operations: float = math.inf
 
     def is_met_by(self, state: Tried) -> bool:
-        return state.violation <= self.violation and state.dark_kw <= self.dark_kw
+        is_within = state.violation <= self.violation and state.operations <= self.operations
+        return is_within and state.dark_kw <= self.dark_kw
 
 
 class Walker:
