@@ -93,7 +93,7 @@ class Annealing:
 
     def _thinned(self, aim: Aim, nothing: Tried, best: Tried) -> Tried:
         idle = 0
-        while best.operations > aim.operations and idle < (4 if best.operations > MANY_OPERATIONS else 2):
+        while best.operations > aim.operations and idle < self._patience(best):
             prices, before = (THINNING, FRUGAL)[idle % 2], best
             fewer = aim._replace(dark_kw=best.dark_kw)
             if prices == THINNING:
@@ -103,3 +103,7 @@ class Annealing:
             best = min([best, *found])
             idle = 0 if best[:4] < before[:4] and not self._walker.is_spent else idle + 1
         return best
+
+    def _patience(self, best: Tried) -> int:
+        """In walks without a gain."""
+        return 1 if self._walker.is_spent else 4 if best.operations > MANY_OPERATIONS else 2

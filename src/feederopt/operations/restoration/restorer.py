@@ -14,7 +14,6 @@ from feederopt.operations.restoration.annealing import Annealing
 from feederopt.operations.restoration.every_state import radial_states
 from feederopt.operations.restoration.fault import Fault, Tried
 from feederopt.operations.restoration.walker import Aim
-from feederopt.physics.split.graph import NONE
 from feederopt.problem.hazards import Hazards
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.live_state import Flips
@@ -54,12 +53,10 @@ class Restorer:
         self._problem, self._fault = problem, Fault(problem)
         self._hazards = Hazards(problem.whole.topology)
         self._switches = int(problem.whole.topology.operable.sum())
-        # A split problem has no moves that only unload a transformer, or that switch in a grid.
-        self._sees_all = not problem.split or bool(
-            len(problem.split.graph.busbar_nodes) == 1
-            and (problem.split.graph.feeders["grid"] != NONE).all()
-            and problem.topology.start_closed[problem.split.graph.in_grid].all()
-        )
+        # A split problem cannot switch in a grid. A walk gains by that only where a grid has a tie.
+        whole, in_grid = problem.whole.topology, problem.split.graph.in_grid if problem.split else False
+        self._sees_all = not (whole.operable & in_grid).any()
+        self._sees_all_ties = not (whole.operable & in_grid & ~whole.start_closed).any()
         self._lost_kw = 0.0  # which no switching can reach
         self._given_violation = float(self._fault.state.terms["violation"])
 
@@ -109,7 +106,7 @@ class Restorer:
             figures=flows.figures(),
             hazards=hazards,
             rank=best[:4] if is_confirmed else (True, True, math.inf, 0),
-            is_final=is_confirmed and (is_complete or self._sees_all),
+            is_final=is_confirmed and (is_complete or self._sees_all or (self._sees_all_ties and not proven)),
         )
 
     @cached_property

@@ -32,6 +32,8 @@ WEIGHTS = (32, 32, 12, 4, 1)
 # The length of a walk, in power flows. It is a count, so that the answer is the same on every machine.
 SOLVES_PER_SWITCH, FEWEST_SOLVES, MOST_SOLVES = 8, 60, 4000
 MOST_WORK_PER_WALK, MOST_WORK_PER_FAULT = 3e6, 3e7  # in nodes solved: 0.1 s and 1 s
+# A larger network has more outages, so each gets less. Lines that are out as given are the only outage.
+LARGE_NODES, LEAST_SHARE = 1000, 0.2
 STEPS_PER_SOLVE, FEWEST_STEPS = 12, 3000  # most steps need no power flow
 FEEDERS_PER_SOLVE = 3  # those of the step, and some of the step that was taken back
 
@@ -89,17 +91,18 @@ class Walker:
         whole = problem.whole.topology
         above = whole.node_of_bus[stations_of(whole.network).above_feeders]
         self._is_above = np.isin(np.arange(nodes), np.r_[ROOT, above])
+        self._share = 1.0 if len(whole.closed_by_start) else min(max(LARGE_NODES / nodes, LEAST_SHARE), 1.0)
         self._work_per_solve, self._solves, self._work = _work_per_solve(problem), 0.0, 0.0
         self.least_violation = math.inf  # of all the states since `begin`
         self.most_work = self._solves_for(fault.problem.topology.operable.sum()) * self._work_per_solve
 
     @property
     def is_spent(self) -> bool:
-        return self._work > MOST_WORK_PER_FAULT
+        return self._work > self._share * MOST_WORK_PER_FAULT
 
     def _solves_for(self, switches: float) -> float:
-        most = min(SOLVES_PER_SWITCH * switches, MOST_SOLVES, MOST_WORK_PER_WALK / self._work_per_solve)
-        return max(most, FEWEST_SOLVES)
+        affordable = self._share * MOST_WORK_PER_WALK / self._work_per_solve
+        return max(min(SOLVES_PER_SWITCH * switches, MOST_SOLVES, affordable), FEWEST_SOLVES)
 
     def begin(self, strained: Indices) -> None:
         """For the fault as it is now. What came before has no bearing on the walks that follow."""
