@@ -86,6 +86,7 @@ def rehearse_small_networks(use: Use) -> None:
 
 def _rehearse_large_networks(use: Use) -> None:
     """No case is large enough to need these kernels, so they are called for by name."""
+    from feederopt.operations.restoration.annealing import load_walk
     from feederopt.physics.jit import address_of
     from feederopt.physics.pinning import pinned
     from feederopt.physics.split.coupling import example_call, respond_in_all_cases
@@ -97,6 +98,7 @@ def _rehearse_large_networks(use: Use) -> None:
     from feederopt.studies.hosting.site import Site
 
     network, study = read(use.case), _study_for(use)
+    load_walk(build_problem(network, study, may_shed=True))
     load_kernels(Site(build_problem(network, study, for_additions=True), -1))
     respond, arguments = example_call(build_problem(network, study).model)
     address_of(respond, *arguments)

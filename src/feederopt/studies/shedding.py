@@ -16,6 +16,7 @@ from feederopt.model.rows import OutageRow, RestorationRow
 from feederopt.model.study import SAFEGUARD_KINDS, Study
 from feederopt.model.validation import reachable_buses
 from feederopt.operations.after_fault import limit_row
+from feederopt.operations.contingency import Outages
 from feederopt.operations.explaining import ExplainedOutages
 from feederopt.operations.outage_row import Outage, outage_of
 from feederopt.operations.restoration import Restored, Restorer
@@ -102,12 +103,16 @@ class _Shedding:
         self._out, self._study = network.failing_together(self._named), _for_restoring(study)
         network = with_freed(network, np.isin(network.switches.id, self._couplers(before_outage, study)))
         self._cases = on_network(searched.undecided(), network, self._study, may_shed=True)
+        self._whole: SwitchingProblem | None = None
+        if len(searched) == 1 and self._named.sum() == 1:
+            whole = replace(self._study, outage=(), operable_switches=study.operable_switches)
+            self._whole = on_network(searched.undecided(), before_outage, whole, may_shed=True).problem
 
     def restoration(self) -> tuple[RestorationRow, Evaluation]:
         cases, none = self._cases, np.zeros(0, np.int64)
 
         def search(checked: Checked) -> tuple[Restored, Cases, Checked]:
-            found = Restorer(cases.only_in(checked)).restore(none)
+            found = self._as_in_contingency() or Restorer(cases.only_in(checked)).restore(none)
             return found, self._held_at(found), checked
 
         def failed_by(searched: tuple[Restored, Cases, Checked]) -> Checked:
@@ -125,6 +130,21 @@ class _Shedding:
         # How often a state with load off fails says nothing.
         return {**row, "lines": lines}, replace(
             state, saidi=None, saifi=None, caidi=None, asai=None, ens_mwh=None
+        )
+
+    def _as_in_contingency(self) -> Restored | None:
+        """For one line at one load, so that the two commands never differ."""
+        if self._whole is None or not self._whole.topology.given_is_radial:
+            return None
+        outages, line = Outages(self._whole), int(self._named.argmax())
+        if line not in outages.lines:
+            return None
+        row, topology = outages.restored(line).row, self._cases.problem.topology
+        edges = topology.edge_of_switch[np.isin(topology.network.switches.id, row["close"] + row["open"])]
+        if topology.switch_count[np.unique(edges[edges >= 0])].sum() != row["operations"]:
+            return None
+        return (
+            Restorer(self._cases.problem).described(np.unique(edges).tolist())._replace(proven=row["proven"])
         )
 
     def _couplers(self, network: Network, study: Study) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 from feederopt.operations.restoration.fault import Fault, Tried
 from feederopt.operations.restoration.walker import Aim, Prices, Walker
 from feederopt.physics.terms import LIMIT_TOLERANCE
+from feederopt.problem.problem import SwitchingProblem
 
 # From the state after the fault, and so hot at first that the dark part may end up anywhere.
 FRESH = Prices(per_load=(0.5, 10), per_operation=(0.7, 1.2), most_penalty=(60, 600))
@@ -107,3 +108,10 @@ class Annealing:
     def _patience(self, best: Tried) -> int:
         """In walks without a gain."""
         return 1 if self._walker.is_spent else 4 if best.operations > MANY_OPERATIONS else 2
+
+
+def load_walk(problem: SwitchingProblem) -> None:
+    """For compiling."""
+    fault = Fault(problem)
+    with fault.at(np.zeros(0, np.int64)) as nothing:
+        Annealing(fault).least_violation(nothing)

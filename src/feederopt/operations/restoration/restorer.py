@@ -13,7 +13,7 @@ from feederopt.model.rows import FlowFigures
 from feederopt.operations.restoration.annealing import Annealing
 from feederopt.operations.restoration.every_state import radial_states
 from feederopt.operations.restoration.fault import Fault, Tried
-from feederopt.operations.restoration.walker import Aim
+from feederopt.operations.restoration.walker import LARGE_NODES, Aim
 from feederopt.problem.hazards import Hazards
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.solvers.live_state import Flips
@@ -22,6 +22,7 @@ from feederopt.solvers.restore.capped import MOST_ENUMERATED, CappedRestorer
 # Up to this many switches every state is tried, as far as the work allows.
 EVERY_STATE_SWITCHES = 17
 FIRST_BATCH = 8
+TRIFLING_SHARE = 0.01  # of all load and generation
 MOST_WORK = 6_000_000  # nodes solved for that: a fifth of a second
 
 
@@ -149,6 +150,7 @@ class Restorer:
             best, is_proven = self._best_of_all(best)
             if is_proven:
                 return best, True
+        is_hopeless |= not pick_ups and self._is_trifle()
         tried_up_to = 1  # operations
         if not is_hopeless and self._suits_few_operations(removed):
             (found,) = self._few_operations.restore(removed[None], is_thorough=True)
@@ -158,6 +160,17 @@ class Restorer:
         if not (least.is_met_by(best) and best.operations <= tried_up_to):
             best = self._annealing.improved(nothing, picked_up, best, least, is_hopeless)
         return best, tried_up_to == MOST_ENUMERATED and least.is_met_by(best)
+
+    def _is_trifle(self) -> bool:
+        """If so small a loss breaks a limit, the network was at that limit already, as it is at an eased one.
+
+        A large network has thousands of such outages, and cannot afford a search for each.
+        """
+        node = self._problem.model.node
+        if self._given_violation or len(node) <= LARGE_NODES:
+            return False
+        size = np.abs(node["power"] + node["current_power"] + node["impedance_power"])
+        return bool(size[self._fault.interrupted].sum() < TRIFLING_SHARE * size.sum())
 
     def _suits_few_operations(self, removed: Indices) -> bool:
         problem, topology = self._problem, self._problem.topology
