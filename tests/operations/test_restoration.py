@@ -70,7 +70,7 @@ def test_everyone_comes_back_where_that_takes_many_operations():
 @pytest.mark.slow
 def test_open_points_and_shed_load_move_together():
     net = copy.deepcopy(example("1-MV-semiurb--0-sw"))
-    net.sgen.p_mw = 0.0  # SimBench's case hL
+    net.sgen.p_mw, net.ext_grid.vm_pu = 0.0, 1.035  # SimBench's case hL
     (row,) = restored(net, "2")
     assert row["within_limits"] and row["dark_kw"] == pytest.approx(895)
     assert in_pandapower(net, row).res_bus.vm_pu.min() >= 0.965

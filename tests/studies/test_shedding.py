@@ -70,11 +70,13 @@ def test_the_report_and_the_export_have_the_restoration(tmp_path):
     assert sorted(steps["switch"]) == sorted(row["close"] + row["open"]) == ["ab", "bd", "cT"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [None, 3])
 def test_one_line_is_restored_as_by_contingency(cap):
     rows = feederopt.contingency("baran33", study=Study(restoration_operations=cap)).outages
-    _, row = restoration("baran33", [rows[0]["line"]], restoration_operations=cap)
-    assert all(row[key] == rows[0][key] for key in ("close", "open", "proven", "dark_buses"))
+    (listed,) = (row for row in rows if row["line"] == "2")
+    _, row = restoration("baran33", ["2"], restoration_operations=cap)
+    assert all(row[key] == listed[key] for key in ("close", "open", "proven", "dark_buses"))
 
 
 def test_emergency_limits_apply_only_if_they_are_given():
