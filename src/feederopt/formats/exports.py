@@ -125,7 +125,7 @@ def _contingency(found: Contingency) -> Tables:
 
 
 def _outage_steps(outages: Sequence[OutageRow]) -> list[Row] | NoRows:
-    steps = [
+    steps: list[Row] = [
         {
             "outage": row["line"],
             "step": number,
