@@ -1,6 +1,6 @@
 """What it costs to explain outages, and whether pandapower confirms the steps and the hours for work.
 
-python benchmarks/outage_steps.py            # about two minutes
+python benchmarks/outage_steps.py
 python benchmarks/outage_steps.py --year     # also SimBench rural over its year, at 1.8 times its demand
 """
 
