@@ -17,6 +17,7 @@ nav:
       - Hold load cases and growth: load-cases.md
       - Assess reliability: reliability.md
       - Check outages (N-1): contingency.md
+      - Choose open points for outages: security.md
       - Find hosting capacity: hosting.md
       - Use profiles over time: profiles.md
       - Set taps and capacitors: taps.md

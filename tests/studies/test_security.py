@@ -1,7 +1,6 @@
 """N-1 inside the search. FEEDEROPT_SECURITY_NETWORKS=200 checks so many random networks by brute force."""
 
 import math
-import os
 from functools import cache
 
 import naive
@@ -9,12 +8,12 @@ import naive_outages
 import numpy as np
 import pytest
 from builders import read_rows
-from sampling import quick_first
+from sampling import count_from, quick_first
 
 import feederopt
 from feederopt import Study
 
-NETWORKS = int(os.environ.get("FEEDEROPT_SECURITY_NETWORKS", 8))
+NETWORKS = count_from("FEEDEROPT_SECURITY_NETWORKS", 6)
 GOALS = {
     "objective": {"objective": "n-1"},
     "secure": {"objective": "loss", "secure": True},

@@ -1,5 +1,7 @@
 """Parameters of which the quick tests take a sample. The rest are `slow`."""
 
+import os
+
 import pytest
 
 
@@ -17,3 +19,8 @@ def quick_only(chosen, values):
 def _slow(value):
     """A tuple holds the values of several parameters."""
     return pytest.param(*(value if isinstance(value, tuple) else [value]), marks=pytest.mark.slow)
+
+
+def count_from(variable, usual):
+    """How many random networks to check. The environment may ask for more."""
+    return int(os.environ.get(variable, usual))

@@ -9,6 +9,7 @@ from feederopt.model.network import Indices
 from feederopt.model.notes import Doubt, prefixed
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation
+from feederopt.model.study import N_1
 from feederopt.problem.cases import Cases
 from feederopt.problem.diagnosis import why_outside_limits
 from feederopt.problem.figures import evaluate_ties
@@ -29,6 +30,11 @@ def notes_on_answer(
         yield _nothing_to_choose(problem)
     if run.best.score.decision_cost:
         yield from _default_limit_notes(start, after)
+    if after.feasible and (after.n1_outside_limits or 0) > (start.n1_outside_limits or 0):
+        yield Doubt(
+            f"The outages after which a limit stays broken rise from {start.n1_outside_limits:,} to "
+            f"{after.n1_outside_limits:,}. --no-worse n-1 prevents that."
+        )
     if after.peak_time:
         yield f"Buses, lines and the sequence are shown at {after.peak_time}, the row of the highest losses."
     if given is None:
@@ -99,6 +105,11 @@ def _what_might_help(problem: SwitchingProblem, after: Evaluation) -> tuple[str,
     if unused and is_about_voltage:
         flag = f"--adjust {','.join([*study.adjust, *unused])}"
         advice.append(f"{flag} also chooses the positions of the {' and '.join(unused)}.")
-    if not study.ease_limits and kinds != {"operations"}:
+    if kinds & {"secure", "after_outage"}:
+        advice.append(
+            "--no-worse n-1 holds outages to today's figures instead, and --objective n-1 leaves the least "
+            "load off. Emergency limits or more --restoration-operations may bring more back."
+        )
+    if not study.ease_limits and kinds - {"operations", "secure", "after_outage", N_1}:
         advice.append("--ease-limits looks for the best state that makes none of today's violations worse.")
     return tuple(advice)

@@ -196,6 +196,8 @@ def verdict(result: Result) -> str:
     if result.status == "optimal" and result.after.settings["max_operations"].value is not None:
         locks = " and the locks" * bool(result.after.settings["lock"].value)
         text = f"Optimal: proven the best within the operations allowed{locks}."
+    elif result.status == "infeasible" and result.after.settings["max_operations"].value is not None:
+        text = "Infeasible: each configuration within the operations allowed breaks a limit."
     elif result.status == "optimal" and result.after.settings["lock"].value:
         text = (
             f"Optimal: proven the best of {count} radial configurations that leave the locked switches alone."

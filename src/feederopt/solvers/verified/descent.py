@@ -17,7 +17,7 @@ from feederopt.solvers.verified.moves import Moves
 
 AT_A_TIME = 2  # plans. More would keep more cores busy, but most would be judged in vain
 SAMPLE = 4  # of the hopeful moves of one handle, while the search is not yet polishing
-PATIENCE = 60  # restarts without a gain
+PATIENCE, PATIENCE_IN_LOOKS = 60, 700  # without a gain: restarts, and the work of whole looks at a plan
 LOWEST_PRICE, PRICE_STEP, PRICE_STEPS = 0.25, 3.0, 3  # in that at which the tempting plan ties with the best
 MOST_KICKS, SHARE_FROM_THE_BEST = 4, 0.75  # the other restarts are from the tempting plan
 
@@ -34,13 +34,15 @@ class Descent:
         if tempting.plan.score.violation:
             return
         self._take_in_groups(self._leader(), tempting.plan)
-        polished, idle = None, 0
+        polished, idle, work_left = None, 0, 0.0
+        idle_work = PATIENCE_IN_LOOKS * self._judge.verifier.work_per_plan
         for start in self._starts(starts):
             if run.best is not polished:
                 self._descend(self._leader(), FORBIDDEN, SAMPLE)
                 self._descend(self._leader(), FORBIDDEN, math.inf)
-                polished, idle = run.best, 0
-            if is_settled(run) or (idle := idle + 1) > PATIENCE:
+                polished, idle, work_left = run.best, 0, self._judge.work_left
+            idle += 1
+            if is_settled(run) or idle > PATIENCE or work_left - self._judge.work_left > idle_work:
                 return
             for price in self._rising_prices(tempting):
                 start = self._descend(start, price, SAMPLE)

@@ -31,7 +31,7 @@ class Judge:
     """It offers each plan that it has judged in full to the run, whose scores are then all whole ones."""
 
     def __init__(self, run: Run, verifier: Verifier, most_work: float = math.inf) -> None:
-        self.run, self._verifier, self.work_left = run, verifier, most_work
+        self.run, self.verifier, self.work_left = run, verifier, most_work
         self.gives_value = verifier.objective == run.problem.settings.objective
         self.unexamined = Amounts(0.0, verifier.least_value)
         self.leaders: list[Plan] = []  # each was the best for a while; with their cheap scores
@@ -64,7 +64,7 @@ class Judge:
             raise OutOfWork
         run, within = self.run, [plan for plan in plans if not plan.score.violation]
         questions = [Question(*plan[1:], self._allowed(plan.score, rival, price)) for plan in within]
-        findings = iter(self._verifier.examine(questions, is_thorough, run.map))
+        findings = iter(self.verifier.examine(questions, is_thorough, run.map))
         allowances, answers = iter(questions), []
         for plan in plans:
             finding, is_whole = Finding(self.unexamined, self.unexamined, 0), True

@@ -55,11 +55,11 @@ class OutagesWithAddition:
 
     def __init__(self, cases: Sequence[Case], limits: Sequence[OutageLimits], per_kw: complex) -> None:
         self._cases, self._limits, self._per_kw = cases, limits, per_kw
+        self._lines = len(cases[0].problem.topology.network.lines)
+        self._bus, self._power_kva, self.restorations = 0, 0j, 0
+        self._is_cut_off, self._suspects = np.zeros(self._lines, bool), [dict[int, float]() for _ in cases]
         new_restorer = partial(_RestorerWithAddition, lambda: (self._bus, self._power_kva))
         self._dark_loads = [DarkLoads(case.problem, new_restorer) for case in cases]
-        self._lines = len(cases[0].problem.topology.network.lines)
-        self._bus, self._suspects = 0, [dict[int, float]() for _ in cases]
-        self._power_kva, self._is_cut_off, self.restorations = 0j, np.zeros(self._lines, bool), 0
 
     def begin(self, bus: int) -> None:
         """It forgets all, so that the work on a bus does not depend on the thread's earlier ones."""

@@ -1,8 +1,11 @@
 """Which runs look at outages, and against what."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from feederopt.criteria.commands import sums_outages
+from feederopt.model.errors import listing
+from feederopt.model.notes import Doubt
 from feederopt.model.study import N_1, Study, overridden
 from feederopt.problem.cases import Cases
 from feederopt.studies.security.verifier import Security
@@ -24,4 +27,12 @@ def with_security(cases: Cases, command: str, objectives: Sequence[str], today: 
     if not sums_outages(study, command, objectives):
         return cases
     compared = (cases if today is None else today) if N_1 in study.no_worse else None
-    return cases.with_verifier(Security(cases, N_1 in objectives, compared))
+    security = Security(cases, N_1 in objectives, compared)
+    if times := [case.time for case in security.cases if case.time]:
+        note = Doubt(
+            "Outages are tried only in the rows of the highest demand and of today's "
+            f"extremes: {listing(times)}. `contingency --profiles` tries the answer in all."
+        )
+        settings = replace(cases.problem.settings, notes=(*cases.problem.settings.notes, note))
+        cases = cases.with_problem(replace(cases.problem, settings=settings))
+    return cases.with_verifier(security)
