@@ -26,7 +26,9 @@ def headline(result: Result, row: RestorationRow) -> str:
 
 
 def verdict(state: Evaluation, row: RestorationRow) -> str:
-    standing = "proven the best" if row["proven"] else "the best found, and not proven"
+    caps = [state.settings[key].value for key in ("restoration_operations", "max_operations")]
+    capped = " within the operations allowed" * any(cap is not None for cap in caps)
+    standing = f"proven the best{capped}" if row["proven"] else f"the best found{capped}, and not proven"
     cases = ["row of the profiles"] * bool(state.hours) + ["load case"] * bool(state.load_cases)
     limits = "It is within the limits" + f" in each {' and each '.join(cases)}" * bool(cases)
     if not row["within_limits"]:
