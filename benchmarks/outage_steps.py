@@ -62,7 +62,8 @@ def steps(name, net):
     unsafe = sum(any("breaks_limit" in step["flags"] for step in row["sequence"]) for row in rows)
     unknown = sum(bool(row["limited_by"]) and row["limited_by"]["kind"] == "unknown" for row in rows)
     print(
-        f"{name}: {len(rows)} outages, search {searched - start:.2f} s, explaining {explained - searched:.2f} s. "
+        f"{name}: {len(rows)} outages, search {searched - start:.2f} s, "
+        f"explaining {explained - searched:.2f} s. "
         f"{unsafe} without a safe order, {unknown} without a known cause. In {len(errors)} steps pandapower "
         f"differs by up to {kw:.0e} kW, {pu:.0e} p.u., {percent:.0e}% and, in closed loops, {loop:.0e}%."
     )
@@ -94,7 +95,8 @@ def year(net):
             wrong += (not dark_kw and loading <= 100 and not is_outside) != is_safe[number]
             tried += 1
     print(
-        f"A year of {len(profiles.labels):,} rows: {seconds:.0f} s, and {len(limited)} of {len(outages)} lines "
+        f"A year of {len(profiles.labels):,} rows: {seconds:.0f} s, "
+        f"and {len(limited)} of {len(outages)} lines "
         f"can be out at some times only. pandapower disagrees in {wrong} of {tried} rows."
     )
 
