@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 from builders import read_rows, sketch
 from commands import run_json
+from pandapower_checks import ring
 from sampling import count_from
 
 import feederopt
@@ -63,7 +64,7 @@ def test_the_load_behind_parallel_lines_may_not_outgrow_one_of_them():
     pair = {"max_i_a": 10, "r_ohm": 0.1, "x_ohm": 0.1}
     network = sketch("S=a S=a2 a/b T-b", Sa=pair, Sa2=pair, Tb={"r_ohm": 9})
     assert feederopt.optimize(network).after.open == ("Tb",)
-    kept = feederopt.optimize(network, Study(no_worse=["n-1"]))
+    kept = feederopt.optimize(network, Study(restoration_operations=1, no_worse=["n-1"]))
     assert (kept.status, kept.after.open) == ("optimal", ("ab",))
     moved = feederopt.evaluate(network, ["Tb"], study=Study(restoration_operations=1, no_worse=["n-1"]))
     assert (moved.n1_dark_kw, moved.n1_outside_limits) == (0, 2)
@@ -108,17 +109,27 @@ def test_each_point_of_the_gain_curve_has_its_own_sum():
         )
 
 
-def test_taps_are_chosen_with_the_outages_at_their_positions(tmp_path):
-    keys = {"restoration_operations": 1, "emergency_v_min_pu": 0.97}
-    result = feederopt.optimize("demo", Study(adjust=["taps"], no_worse=["n-1"], max_operations=2, **keys))
-    assert result.adjustments and result.after.n1_dark_kw <= result.before.n1_dark_kw
-    assert result.after.n1_dark_kw == pytest.approx(dark_kw("demo", result.configuration, Study(**keys)))
+def test_a_tap_may_not_leave_more_off_after_an_outage():
+    """Loads of constant impedance draw less at a low voltage, but a tie then cannot hold the voltage."""
+    net = ring()
+    net.load[["const_z_p_percent", "const_z_q_percent"]] = 100.0
+    keys = {"restoration_operations": 1, "emergency_v_min_pu": 0.98, "max_operations": 0, "adjust": ["taps"]}
+    free, held = (feederopt.optimize(net, Study(**keys, no_worse=kinds)) for kinds in ([], ["n-1"]))
+    assert free.after.n1_dark_kw > free.before.n1_dark_kw >= held.after.n1_dark_kw
+    assert free.after.loss_kw < held.after.loss_kw <= held.before.loss_kw
+    for state in (free.after, held.after):
+        assert state.n1_dark_kw == pytest.approx(dark_kw(net, state.configuration, Study(**keys)))
 
 
 def test_profiles_are_tried_at_their_peak_and_a_warning_says_so():
-    state = feederopt.evaluate("demo", study=Study(secure=True), profiles="demo")
-    over_all = feederopt.contingency("demo", study=Study(restoration_operations=3), profiles="demo")
-    assert state.n1_unreachable_kw < state.n1_dark_kw <= sum(row["dark_kw"] for row in over_all.outages)
+    """Each bus then has 150 kW, and line bS cannot carry both."""
+    network = sketch("S-a a/b b-S", bus={"profile": "all"}, bS={"max_i_a": 16})
+    rows = pd.DataFrame({"hours": 1, "all": [0.5, 1.5, 1.0]})
+    state = feederopt.evaluate(network, study=Study(secure=True), profiles=rows)
+    assert state.n1_dark_kw == pytest.approx(150)
+    assert [(each.kind, each.line, each.time) for each in state.violations] == [
+        ("secure", "Sa", state.peak_time)
+    ]
     assert any("Outages are tried only in the rows" in note for note in state.warnings)
 
 
