@@ -24,7 +24,7 @@ import pandapower.networks
 import pandas as pd
 import simbench
 from timing import print_table
-from whole_runs import HERE, command
+from whole_runs import HERE, python
 
 import feederopt
 from feederopt.model.checks import checks_by_outcome
@@ -87,11 +87,12 @@ def from_tables(folder):
     return net
 
 
-def subjects(shared, folder):
+def subjects(shared, folder, only):
     net = pandapower.networks.mv_oberrhein()
     yield saved(folder, "mv_oberrhein", net, {None: net})
     for kind in ("rural", "semiurb", "urban", "comm"):
-        yield simbench_subject(folder, kind)
+        if only in f"SimBench {kind}":  # each takes a while to load
+            yield simbench_subject(folder, kind)
     low, high = (shared / "networks" / f"malmer533_{load}" for load in ("lo", "hi"))
     nets = {None: from_tables(low), high.name: from_tables(high)}
     yield Subject("malmer533_lo with hi", low, ("--load-case", high), nets)
@@ -181,11 +182,25 @@ def faults_in_pandapower(document, nets, all_outages, replayed):
             yield from faults_after_outages(document, row, side, nets[row["case"]], replayed)
 
 
+def command(*arguments):
+    """Seconds, peak megabytes and the document.
+
+    A process counts its parent's memory as its own peak. So a small one starts the command.
+    """
+    code = (
+        "import json, sys; sys.path.insert(0, sys.argv[1]); from whole_runs import HERE, command;"
+        "*costs, output = command(HERE, *sys.argv[2:], may_fail=True);"
+        "print(json.dumps([*costs, output.decode()]))"
+    )
+    return json.loads(python(HERE, "-c", code, HERE / "benchmarks", *arguments)[2])
+
+
 def measured(subject, all_outages, turns):
     arguments = (subject.source, "--json")
-    command(HERE, "plan", *arguments, *subject.flags, "--time-limit", 1)  # so that nothing has to compile
-    plain_s = min(command(HERE, "optimize", *arguments, may_fail=True)[0] for _ in range(turns + 1))
-    seconds, megabytes, output = min(command(HERE, "plan", *arguments, *subject.flags) for _ in range(turns))
+    small = (subject.source, *subject.flags) if subject.nets else ("unbalanced21",)
+    command("plan", *small, "--json", "--time-limit", 1)  # so that nothing has to compile
+    plain_s = min(command("optimize", *arguments)[0] for _ in range(turns + 1))
+    seconds, megabytes, output = min(command("plan", *arguments, *subject.flags) for _ in range(turns))
     document, replayed = json.loads(output), Counter()
     faults = [f"over {MOST_MB} MB"] * (megabytes > MOST_MB)
     if subject.nets:
@@ -227,7 +242,9 @@ def main():
     def each_row(folder):
         large = asked.shared / "opendss" / "ieee9500" / "Master-unbal-initial-config.dss"
         for subject in (
-            [Subject("ieee9500", large, (), {})] if asked.large else subjects(asked.shared, folder)
+            [Subject("ieee9500", large, (), {})]
+            if asked.large
+            else subjects(asked.shared, folder, asked.only)
         ):
             if asked.only in subject.name:
                 rows.append(measured(subject, asked.all_outages, asked.turns))

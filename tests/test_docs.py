@@ -73,7 +73,7 @@ def check_python(block, namespace, capsys):
 
 def with_marks(page):
     """Some pages search whole towns, or load pandapower's example nets."""
-    is_slow = page.name in ("tutorial.md", "opendss.md", "pandapower.md", "taps.md")
+    is_slow = page.name in ("README.md", "tutorial.md", "opendss.md", "pandapower.md", "taps.md")
     return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * is_slow)
 
 
@@ -162,6 +162,7 @@ def flags_by_command():
 
 def test_every_flag_that_a_page_names_exists(flags_by_command):
     known = set().union(*flags_by_command.values(), {"--help", "--version"})
+    known |= set(re.findall(r"--no-[\w-]+", run("plan", "--help").stdout))  # the other half of a pair
     # These two pages are about scripts with flags of their own.
     pages = [page for page in PAGES if page.name not in ("development.md", "performance.md")]
     named = {(page.name, flag) for page in pages for flag in re.findall(r"--[a-z][\w-]*", prose(page))}

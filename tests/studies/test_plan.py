@@ -201,6 +201,20 @@ def test_it_harms_no_device_that_optimize_would(case):
 
 
 @pytest.mark.slow
+def test_the_checks_are_made_with_the_adjusted_taps():
+    result = feederopt.plan("unbalanced21", Study(adjust=["taps", "capacitors"], max_unbalance_percent=2))
+    assert result.adjustments
+    moved = feederopt.evaluate("unbalanced21", result.configuration)
+    found = checks_of(result)
+    assert found["v_max", None]["after"] == pytest.approx(moved.max_voltage_pu)
+    assert found["unbalance", None]["after"] == pytest.approx(moved.max_unbalance_percent)
+    assert found["n-1", None]["after"] == pytest.approx(result.after.n1_dark_kw)
+    assert all(row["passed"] is not False for row in result.checks if "on_the_way" not in row["check"])
+    given_up = sum(row["gain"] for row in result.given_up)
+    assert result.unconstrained + given_up == pytest.approx(result.after.objective_value)
+
+
+@pytest.mark.slow
 def test_whenever_it_is_stopped_the_answer_keeps_the_promise():
     rows = next(own for own in map(radial_rows, range(99)) if not Plans(*own).is_eased_after_outages())
     plans, network, study = Plans(*rows), read_rows(*rows), Study(objective="loss", v_min_pu=V_MIN_PU)
@@ -208,7 +222,7 @@ def test_whenever_it_is_stopped_the_answer_keeps_the_promise():
     reports = []
     feederopt.plan(network, study, **arguments, progress=reports.append)
     results = [feederopt.plan(network, study, **arguments, time_limit=1e-9)]
-    for last in np.unique(np.linspace(1, len(reports), 6, dtype=int)):
+    for last in np.unique(np.linspace(2, len(reports), 6, dtype=int)):  # the first comes before any search
         counted = iter(range(1, 10**9))
 
         def interrupt(_, last=last, counted=counted):
@@ -221,6 +235,7 @@ def test_whenever_it_is_stopped_the_answer_keeps_the_promise():
     for result in results:
         state = frozenset(result.after.open)
         assert result.stopped_by and result.decision != "none" and result.unconstrained is None
+        assert result.sequence or "cut short" in result._repr_html_()
         assert plans.holds_in(state, None) and all(plans.passes(state, check) for check in CHECKS)
 
 

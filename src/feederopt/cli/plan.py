@@ -31,7 +31,8 @@ def plan(
 
     It is optimize with other defaults: --load-case own if the file has any, --ease-limits, --no-worse
     n-1,saidi,saifi as far as there are data, --min-gain 0.5, own emergency limits, and
-    --restoration-operations 3.
+    --restoration-operations 3. Switch them off with --load-case none, --no-ease-limits, --no-worse none
+    and --min-gain 0.
     """
     with started(source, flags, reading, outputs, profiles) as job:
         result = even_if_interrupted(

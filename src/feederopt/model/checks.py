@@ -1,7 +1,7 @@
 """What `plan` adds to the outcome of a search: the checks, and the gain that they cost."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass
 from typing import Any, Literal, TypedDict
 
 from feederopt.model.result import Result, Violation
@@ -72,7 +72,6 @@ class PlanResult(Result):
     unconstrained: float | None
     unconstrained_operations: int | None
     given_up: list[GivenUpRow]
-    _held: frozenset[str] = field(repr=False, compare=False)  # the checks that the search had to pass
 
     @property
     def decision(self) -> Decision:

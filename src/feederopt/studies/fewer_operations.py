@@ -13,6 +13,7 @@ from feederopt.problem.scoring import Plan
 NEARLY_ALL = 0.9  # of the gain
 FEW = 2 / 3  # of the operations
 MOST_EVALUATED = 3  # states that gain enough, but may break a limit
+MOST_WORK = 50_000_000  # for their outages, in nodes solved
 
 
 def fewer_operations(
@@ -47,7 +48,8 @@ def _on_the_way(cases: Cases, plan: Plan, route: Route, today: float, enough: fl
     if not states or not gains_enough(-1):
         return None
     first = bisect_left(range(len(states) - 1), True, key=gains_enough)
-    for ties in states[first : first + MOST_EVALUATED]:
+    affordable = MOST_WORK // max(cases.verifier.work_per_plan if cases.verifier else 1, 1)
+    for ties in states[first : first + min(MOST_EVALUATED, affordable)]:
         if (state := decided.evaluate(ties)).feasible and (value := state.objective_value) is not None:
             count = int(topology.switch_count[topology.closed_without(ties) != topology.given_closed].sum())
             places = cases.decisions.places(plan.choice)

@@ -144,5 +144,6 @@ def _why_failed(result: PlanResult, row: CheckRow) -> str:
         return f"{elements} beyond the limit"
     if row["check"] in ("secure", "customers") or (kind in LIMIT_OF_KIND and row["outside_after"]):
         return "beyond its limit"
-    is_allowed = not result._held if row["check"] == "equipment" else kind not in result._held
+    held = result.after.settings["no_worse"].value
+    is_allowed = not isinstance(held, list) or not held or (kind is not None and kind not in held)
     return "worse than today" + ", which --no-worse allows" * is_allowed

@@ -39,11 +39,18 @@ def plan_headline(result: PlanResult) -> str:
     if result.decision == "switch" or not after.converged:
         return headline(result)
     if result.decision == "leave":
-        why = "No plan that was found gains" + " enough and passes the checks" * bool(result.given_up)
-        return f"Leave it as it is. {why}{' anything' * (not result.given_up)}.{today}"
+        return f"Leave it as it is. {_why_nothing_moves(result)}{today}"
     if result.sequence:
         return f"No plan was found that passes the checks. The steps lead to the nearest.{today}"
     return f"No plan was found that passes the checks, and today's state fails them too.{today}"
+
+
+def _why_nothing_moves(result: PlanResult) -> str:
+    if result.stopped_by:
+        return "The search was cut short before it found a plan that passes the checks."
+    if result.unconstrained is not None and not result.given_up:
+        return "No plan that was found gains anything within the limits."
+    return "No plan that was found gains enough and passes the checks."
 
 
 def promise(result: PlanResult) -> list[str]:
@@ -59,6 +66,8 @@ def promise(result: PlanResult) -> list[str]:
         sentences.append(f"Worse than today, but within the limits: {joined(nearer)}.")
     if unlimited := _worse_without_a_limit(result):
         sentences.append(f"Worse than today, and under no limit: {joined(unlimited)}.")
+    if any(state.n1_proven is False for state in (result.before or result.after, result.after)):
+        sentences.append("Some restorations are the best found, and not proven, so N-1 may be overstated.")
     if result.before is None:
         sentences.append("Today's state is not radial, so its outages are studied once it is made so.")
     elif not result.before.converged:

@@ -52,11 +52,7 @@ class Equipment:
         self._today = self._hazards(self._each, cases.problem.topology.start_ties)
 
     def examine(self, questions: Sequence[Question], is_thorough: bool, each: Mapper) -> list[Finding]:
-        def excess_of(question: Question) -> float:
-            cases = self._cases.at(question.choice).singly() if len(question.choice) else self._each
-            return EXCESS_PER_DEVICE * len(self._worsened(cases, question.ties))
-
-        excesses = list(each(excess_of, questions))
+        excesses = [EXCESS_PER_DEVICE * len(devices) for devices in each(self.harmed_by, questions)]
         hopeful = {
             number: question._replace(allowed=question.allowed._replace(excess=left))
             for number, (question, excess) in enumerate(zip(questions, excesses, strict=True))
@@ -74,6 +70,10 @@ class Equipment:
             found, proven = (own._replace(excess=own.excess + excess) for own in (found, proven))
             findings.append(Finding(found, proven, self._work + more_work))
         return findings
+
+    def harmed_by(self, question: Question) -> list[str]:
+        cases = self._cases.at(question.choice).singly() if len(question.choice) else self._each
+        return self._worsened(cases, question.ties)
 
     def described(self, state: Evaluation, problem: SwitchingProblem, ties: Indices) -> Evaluation:
         state = self.outages.described(state, problem, ties) if self.outages else state

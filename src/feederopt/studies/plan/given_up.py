@@ -3,6 +3,7 @@
 Searches add one group after another. The outages are not among them: they cost what is left to the plan.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -12,8 +13,10 @@ from feederopt.model.study import N_1, Study
 from feederopt.problem.cases import Cases
 from feederopt.problem.criteria import beats, clearly_below
 from feederopt.problem.scoring import Plan
+from feederopt.problem.verifying import Amounts, Question, Verifier
 from feederopt.solvers.plans import PlanSearch
 from feederopt.studies.optimization import Searched
+from feederopt.studies.plan import equipment
 
 LOAD_CASES, MIN_GAIN = "load_cases", "min_gain"
 SetUp = Callable[[Study], Cases]  # of the same network and profiles
@@ -28,7 +31,7 @@ class Stage(NamedTuple):
 
 
 def stages_before(searched: Searched, set_up: SetUp) -> list[Stage]:
-    """None if the time runs out. If one of the searches finds a better plan that passes, the run takes it."""
+    """Empty if the time runs out. If the last search finds a better plan that passes, the run takes it."""
     run, cases = searched.search.run, searched.search.cases
     stages, plan = list[Stage](), None
     for checks, study in _studies(cases):
@@ -95,12 +98,18 @@ def _verified_stage(searched: Searched, plan: Plan) -> list[Stage]:
     run, cases = searched.search.run, searched.search.cases
     if not beats(plan.score, run.best.score):
         return []
-    kinds = [each.kind for each in cases.at(plan.choice).evaluate(plan.ties).violations]
-    if not kinds:
-        run.best = plan
-        return []
-    checks = list(dict.fromkeys(N_1 if kind == "after_outage" else kind for kind in kinds))
-    return [Stage(checks, _shown(cases, run.best), int(run.best.score.operations))]
+    if checks := _failed_by(cases.verifier, plan):
+        return [Stage(checks, _shown(cases, run.best), int(run.best.score.operations))]
+    run.best = plan
+    return []
+
+
+def _failed_by(verifier: Verifier | None, plan: Plan) -> list[str]:
+    """The look at the outages ends with the first that fails the plan."""
+    question = Question(plan.ties, plan.choice, Amounts(0.0, math.inf))
+    if isinstance(verifier, equipment.Equipment):
+        return [equipment.KIND] * bool(verifier.harmed_by(question)) + _failed_by(verifier.outages, plan)
+    return [N_1] * bool(verifier and verifier.examine([question], True, map)[0].found.excess)
 
 
 def _rescored(cases: Cases, plan: Plan) -> Plan:

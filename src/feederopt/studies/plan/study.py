@@ -39,38 +39,36 @@ def plan_network(
 ) -> PlanResult:
     """The plan is searched for first, so a time limit or Ctrl-C costs the explanation before the answer."""
     set_up = partial(set_up_search, network, profiles=profiles)
+    if progress:  # today's outages come first, and take minutes in a large network
+        progress(Progress("outages", None, None))
     cases = set_up(with_plan_defaults(network, study))
     if not (is_chosen(study, "no_worse") or is_solved_today(cases)):
         cases = set_up(with_plan_defaults(network, study, compares_outages=False))
-    no_worse = cases.problem.settings.study.no_worse
-    held = equipment.with_equipment_held(cases) if no_worse else cases
+    held = equipment.with_equipment_held(cases) if cases.problem.settings.study.no_worse else cases
     searched = search_cases(held, request, threads, time_limit, progress)
     run = searched.search.run
     if not run.feasible and cases.problem.topology.given_is_radial and searched.start.converged:
         # The least violating state may trade one limit for another, and so be worse than today.
         run.best = searched.search.start
     stages, why_none = _stages(searched, set_up)
-    result = result_of(searched, with_curve and run.feasible, notes)
+    result = result_of(searched, with_curve and run.feasible, (*notes, *why_none))
     # The plan itself keeps to the normal limits, also with lines out. Only a restoration may use the others.
     result = with_restoration(result, with_limits_of_outage(cases), network)
-    in_own_cases = notes_on_own_cases(network, cases.problem, run.best.ties, result.configuration, "the plan")
+    if not result.restoration:
+        checked = notes_on_own_cases(network, cases.problem, run.best.ties, result.configuration, "the plan")
+        result = replace(result, notes=(*result.notes, *checked))
+    return _with_checks(_compared(cases, set_up, run.best, searched, result), stages)
 
-    compared = _compared(cases, set_up, run.best, searched, result)
+
+def _with_checks(compared: Compared, stages: list[Stage]) -> PlanResult:
+    result = compared.result
     outside = compared.after.violations if result.after.feasible else ()
     unconstrained, operations, parts = None, None, list[GivenUpRow]()
     if stages and (planned := result.after.objective_value) is not None:
         today = result.before.objective_value if result.before else None
         unconstrained, parts = parts_given_up(stages, today, planned)
         operations = stages[0].operations if parts else result.operations
-    result = replace(
-        result,
-        notes=(
-            *result.notes,
-            *(() if result.restoration else in_own_cases),
-            *_notes(result, bool(outside)),
-            *why_none,
-        ),
-    )
+    result = replace(result, notes=(*result.notes, *_notes(result, bool(outside))))
     return PlanResult(
         **{key.name: getattr(result, key.name) for key in fields(result)},
         checks=checks_of(compared),
@@ -78,7 +76,6 @@ def plan_network(
         unconstrained=unconstrained,
         unconstrained_operations=operations,
         given_up=parts,
-        _held=frozenset(no_worse),
     )
 
 
