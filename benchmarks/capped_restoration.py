@@ -118,7 +118,7 @@ def large_rows():
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("reference", type=Path, help="the folder that holds networks/ and opendss/")
 parser.add_argument("--cap", type=int, default=3)
-parser.add_argument("--configurations", type=int, default=3)
+parser.add_argument("--configurations", type=int, default=2)
 parser.add_argument("--only", default="", help="the networks whose name matches this pattern")
 options = parser.parse_args()
 warnings.simplefilter("ignore")
