@@ -54,6 +54,20 @@ def test_work_cuts_off_no_generator():
     assert work_of(network, pd.DataFrame({"hours": 1, "p": [1.0, 0.5]}), "Sa")["close"] == ["ab"]
 
 
+@pytest.mark.slow
+def test_an_unbalanced_network_agrees_with_an_evaluation_of_that_switching():
+    rows = feederopt.read_profiles("unbalanced21")
+    given = set(feederopt.read("unbalanced21").configuration.open)
+    outages = feederopt.contingency("unbalanced21", profiles=rows, study=Study(v_min_pu=0.95)).outages
+    limited = [row for row in outages if 0 < row["work"]["hours"] < row["work"]["total_hours"]]
+    assert limited
+    for row in limited:
+        work, study = row["work"], Study(v_min_pu=0.95, outage=[row["line"]])
+        opened = given - set(work["close"]) | set(work["open"])
+        state = feederopt.evaluate("unbalanced21", opened, study=study, profiles=rows)
+        assert state.hours_outside_limits == work["total_hours"] - work["hours"]
+
+
 def test_the_cap_holds_for_work_too():
     network = sketch("S-a a-b b/c T-c c-d d/e S-e", bus={"profile": "p"}, Tc={"max_i_a": 21})
     rows = pd.DataFrame({"hours": [1, 2], "p": [1.0, 0.5]})

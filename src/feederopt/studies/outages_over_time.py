@@ -137,6 +137,8 @@ class OutagesOverTime:
 
     def _with_token_loads(self, network: Network) -> Network:
         """Work may cut nobody off: no generator either, and no load that happens to be idle in this row."""
+        if network.wiring:  # its loads are fixed. A restoration that leaves a generator off is then rejected
+            return network
         buses = np.flatnonzero(self._network.has_power)
         p_kw, q_kvar = np.full(len(buses), TOKEN_KW), np.zeros(len(buses))
         return with_more_loads(network, Loads(id=("",) * len(buses), bus=buses, p_kw=p_kw, q_kvar=q_kvar))
