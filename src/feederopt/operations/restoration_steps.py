@@ -162,7 +162,8 @@ class _Order:
             is_live, violation = network.is_live, network.violation
             figures = network.flows.figures()
             broken_limit = network.broken_limit() if violation > self._most_violation else None
-        return _plain_step(topology, move, bool(moment["open_first"]), figures) | {
+        return {
+            **_plain_step(topology, move, moment["open_first"], figures),
             "restored_kw": float(network.demand_kw[is_live & ~was_live].sum()),
             "dark_kw": float(network.demand_kw[~is_live].sum()),
             "flags": flags + ["breaks_limit"] * bool(broken_limit),
