@@ -13,13 +13,15 @@ from feederopt.problem.problem import SwitchingProblem
 FRESH = Prices(per_load=(0.5, 10), per_operation=(0.7, 1.2), most_penalty=(60, 600))
 # From the best state so far.
 WARM = Prices(per_load=(2, 20), per_operation=(0.5, 1), most_penalty=(100, 1000))
+# The last, from there too. Operations are cheap, since a few kW more may take several.
+FINE = Prices(per_load=(10, 100), per_operation=(0.1, 0.1), most_penalty=(30, 300))
 # From a state in which everyone is on: only the open points move, until it is within the limits.
 RELIEF = Prices(per_load=(50, 50), per_operation=(0.3, 0.3), most_penalty=(5, 60), may_shed_more=False)
 # Two ways to fewer operations: from the best state, and afresh under a cap just below its number.
 THINNING = Prices(per_load=(50, 50), per_operation=(1.5, 4), most_penalty=(20, 60), may_shed_more=False)
 FRUGAL = Prices(per_load=(1, 20), per_operation=(1.5, 2), most_penalty=(60, 600))
 
-MOST_ROUNDS, MOST_IDLE_ROUNDS = 6, 2
+MOST_ROUNDS, MOST_IDLE_ROUNDS, FINE_WALKS = 6, 2, 3
 MANY_OPERATIONS = 7  # with more, thinning is harder and gets twice the walks
 # A walk of no more work takes 10 ms, and is tried even where the limits look hopeless.
 SLIGHT_WORK = 300_000
@@ -90,6 +92,9 @@ class Annealing:
             idle = 0 if best[:3] < before[:3] else idle + 1
             if number and (idle >= MOST_IDLE_ROUNDS or (idle and fresh[:3] == best[:3])):
                 break
+        for _ in range(FINE_WALKS):
+            if not (aim.is_met_by(best) or walker.is_spent):
+                best = min([best, *walker.walk(best, FINE, aim)])
         return best
 
     def _thinned(self, aim: Aim, nothing: Tried, best: Tried) -> Tried:
