@@ -149,3 +149,13 @@ def test_both_physics_and_a_split_problem_hold_them_as_they_would_normal_limits(
     ):
         assert LiveState(each).score.violation == pytest.approx(expected, rel=1e-5)
     assert each.split
+
+
+def test_a_spur_that_is_overloaded_today_forbids_no_restoration():
+    """Bus d's line carries 130% today, and a little more once the voltage dips."""
+    study = Study(ease_limits=True, emergency_loading_percent="own")
+    for text, operations in ((f"{RING} c-d", 1), (f"{RING} c-d d/e e-S", 3)):
+        found = feederopt.contingency(sketch(text, cd={"max_i_a": 5}), study=study)
+        row = next(row for row in found.outages if row["line"] == "Sa")
+        # On a loop the line keeps its limit, and bus d must move to another feeder first.
+        assert (row["dark_kw"], row["operations"]) == (0, operations)

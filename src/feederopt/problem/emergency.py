@@ -8,12 +8,13 @@ import numpy as np
 
 from feederopt.criteria.registry import FLAGS, LIMITS
 from feederopt.model.errors import InputError, Problem, listing
+from feederopt.model.freeing import lines_on_loops
 from feederopt.model.network import Flags, Floats, Network
 from feederopt.model.notes import Doubt
 from feederopt.model.study import OWN, Study
 from feederopt.physics.interface import with_limits
 from feederopt.problem.criteria import build_criteria
-from feederopt.problem.easing import eased_settings
+from feederopt.problem.easing import MARGIN, eased_settings
 from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.settings import Settings
 from feederopt.problem.splitting import split
@@ -96,7 +97,24 @@ def _emergency_settings(network: Network, normal: Settings) -> Settings:
         names = listing(network.buses.ids_at(crossed))
         cause = f"after an outage the lower voltage limit is above the upper one at bus {names}"
         raise InputError(Problem(cause, "Set both --emergency-v-min and --emergency-v-max", network.name))
-    return eased_settings(network, replace(normal, limits=limits, is_after_outage=True), normal.eased)
+    eased = eased_settings(network, replace(normal, limits=limits, is_after_outage=True), normal.eased)
+    return _without_overloaded_spurs(network, eased)
+
+
+def _without_overloaded_spurs(network: Network, eased: Settings) -> Settings:
+    """No switching moves load onto a spur, so its current follows only the voltage, which has its own limits.
+
+    Held to today's value, one overloaded service drop would forbid each restoration that dips its voltage.
+    """
+    percent, today_percent = eased.limits[_LOADING.normal_key], np.zeros(len(network.lines))
+    for each in (each for each in eased.eased if each.kind == "loading"):
+        today_percent[network.lines.row_of[str(each.line)]] = each.value
+    is_overloaded = percent <= today_percent * (1 + 2 * MARGIN)
+    if eased.study.emergency_loading_percent is None or not is_overloaded.any():
+        return eased
+    is_spur = ~lines_on_loops(network, np.ones(len(network.lines), bool))
+    lifted = {_LOADING.normal_key: np.where(is_overloaded & is_spur, np.inf, percent)}
+    return replace(eased, limits=eased.limits | lifted)
 
 
 def is_tighter_after_outage(problem: SwitchingProblem) -> bool:
