@@ -54,6 +54,10 @@ class CappedRestorer:
         return found
 
 
+def most_work_per_outage(problem: SwitchingProblem, is_thorough: bool) -> int:
+    return int(_rounds(problem)[is_thorough]["work_if_reachable"].sum())
+
+
 def _rounds(problem: SwitchingProblem) -> tuple[Records, Records]:
     """The quick ones, and the thorough ones. Those begin alike, so they are never worse."""
     size = problem.work_per_state

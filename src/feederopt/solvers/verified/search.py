@@ -23,6 +23,8 @@ from feederopt.solvers.verified.judge import Judge, OutOfWork
 
 # In nodes solved, so that a seed gives one answer anywhere.
 MOST_WORK = 150_000_000
+# A large network still gets so many whole looks, as far as this work allows.
+FEWEST_LOOKS, MOST_WORK_IF_LARGE = 100, 1_000_000_000
 WORK_FOR_A_POINT = 10_000_000  # of the gain curve
 SHARE_OF_TIME_WITHOUT_VERIFIER = 0.4
 
@@ -98,7 +100,8 @@ class VerifiedSearch(PlanSearch):
         is_unlimited = request.method == "exhaustive" or (is_quick and request.prove)
         if not problem.is_stand_in:
             run.raise_bound(self.run.lower_bound)
-        is_through = self._descend(run, [*known, self.run.best], MOST_WORK, enumerates, bool(is_unlimited))
+        work = max(MOST_WORK, min(FEWEST_LOOKS * self._verifier.work_per_plan, MOST_WORK_IF_LARGE))
+        is_through = self._descend(run, [*known, self.run.best], work, enumerates, bool(is_unlimited))
         return "exhaustive" if enumerates and is_through else "anneal"
 
     def _descend(

@@ -29,6 +29,7 @@ class Tally(NamedTuple):
     troubled: dict[int, float]  # by line: its avoidable dark load, or infinite if it breaks a limit
     restorations: int
     is_whole: bool
+    work: int = 0  # in nodes solved
 
 
 def tally(

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -19,13 +18,12 @@ from feederopt.problem.verifying import UNLIMITED, Amounts, Finding, Mapper, Que
 from feederopt.solvers.run import per_thread
 from feederopt.studies.security.figures import with_security_figures
 from feederopt.studies.security.limits import OutageLimits
-from feederopt.studies.security.sums import Sums, Tally, tally
+from feederopt.studies.security.looks import Looks
+from feederopt.studies.security.sums import Sums, Tally
 
 Key = tuple[int, ...]
 MOST_POSITIONS_KEPT = 4  # sets of tap positions, each with its own models
-# What a restoration takes, in power flows of the network, and what Python adds to it, in nodes.
-FLOWS_IF_EASY, FLOWS_IF_TROUBLED, WORK_PER_OUTAGE = 0.5, 30, 100
-THOROUGH_SLOWNESS = 30  # for a troubled outage
+AS_THEY_ARE: Key = ()  # in the place of tap positions: each load case keeps its own
 
 
 class _Looked(NamedTuple):
@@ -38,19 +36,18 @@ class Security:
 
     def __init__(self, cases: Cases, has_objective: bool, today: Cases | None) -> None:
         self._all, self.objective = cases, N_1 if has_objective else None
-        self._given_places = _key(cases.problem.topology.network.regulation.places)
         self._singly = lru_cache(MOST_POSITIONS_KEPT)(self._cases_at)
         self._dark_loads = per_thread(lambda: lru_cache(MOST_POSITIONS_KEPT)(self._new_dark_loads))
-        self.cases = self._singly(self._given_places)
+        self.cases = self._singly(AS_THEY_ARE)
         self._known: dict[tuple[Key, Key], _Looked] = {}
-        self._suspects: list[dict[int, float]] = [{} for _ in self.cases]
         start = cases.problem.topology.start_ties
-        floors = [math.fsum(own.at(start).unreachable_kw) for own in self._dark_loads()(self._given_places)]
+        floors = [math.fsum(own.at(start).unreachable_kw) for own in self._dark_loads()(AS_THEY_ARE)]
         self._floors = [Sums(floor_kw, 0, floor_kw) for floor_kw in floors]
         self.least_value = self._value(self._floors)
 
         is_secure = cases.problem.settings.study.secure
         self.steers = has_objective or is_secure or today is not None
+        self._looks = [Looks(case.problem, is_secure or today is not None) for case in self.cases]
         self.limits = [OutageLimits.of(case, is_secure) for case in self.cases]
         if today is not None:
             other = self if today is cases else Security(today, False, None)
@@ -58,17 +55,21 @@ class Security:
             self.limits = [
                 own._replace(today=now.found) for own, now in zip(self.limits, todays, strict=True)
             ]
+        if self.steers:
+            own = zip(self._looks, self._at_start(), self._dark_loads()(AS_THEY_ARE), strict=True)
+            for looks, at_start, dark_loads in own:
+                looks.learn_from(at_start, dark_loads, start)
 
     @cached_property
     def work_per_plan(self) -> int:
-        return sum(map(self._work, self._at_start()))
+        return sum(map(Looks.work_in_a_search, self._looks, self._at_start()))
 
     @cached_property
     def outages_per_plan(self) -> int:
         return sum(own.restorations for own in self._at_start())
 
     def _at_start(self) -> list[Tally]:
-        return self.tallies(self._given_places, self._all.problem.topology.start_ties)
+        return self.tallies(AS_THEY_ARE, self._all.problem.topology.start_ties)
 
     def examine(self, questions: Sequence[Question], is_thorough: bool, each: Mapper) -> list[Finding]:
         keys = [(self._places(question.choice), _key(sorted(question.ties))) for question in questions]
@@ -84,7 +85,7 @@ class Security:
         return [self._finding(self._known[key], is_new=key in new) for key in keys]
 
     def described(self, state: Evaluation, problem: SwitchingProblem, ties: Indices) -> Evaluation:
-        tallies = self.tallies(_key(problem.topology.network.regulation.places), ties)
+        tallies = self.tallies(self._places_in(problem), ties)
         state = with_security_figures(state, self.cases, tallies, self.limits)
         if state.objective != N_1 or not state.converged or state.n1_dark_kw is None:
             return state
@@ -95,7 +96,7 @@ class Security:
 
     def by_case(self, problem: SwitchingProblem, ties: Indices) -> list[tuple[Case, Tally]]:
         """`problem` has the taps and capacitors of that state."""
-        tallies = self.tallies(_key(problem.topology.network.regulation.places), ties)
+        tallies = self.tallies(self._places_in(problem), ties)
         return list(zip(self.cases, tallies, strict=True))
 
     def tallies(self, places: Key, ties: Indices) -> list[Tally]:
@@ -107,11 +108,14 @@ class Security:
         return [own for own in self._known[key].tallies if own]
 
     def _places(self, choice: Indices) -> Key:
-        return _key(self._all.decisions.places(choice)) if len(choice) else self._given_places
+        return _key(self._all.decisions.places(choice)) if len(choice) else AS_THEY_ARE
+
+    def _places_in(self, problem: SwitchingProblem) -> Key:
+        is_decided = self._all.decisions and problem.topology is not self._all.problem.topology
+        return _key(problem.topology.network.regulation.places) if is_decided else AS_THEY_ARE
 
     def _cases_at(self, places: Key) -> list[Case]:
-        is_given = places == self._given_places
-        return (self._all if is_given else self._all.repositioned(np.array(places, np.int64))).singly()
+        return (self._all.repositioned(np.array(places, np.int64)) if places else self._all).singly()
 
     def _new_dark_loads(self, places: Key) -> list[DarkLoads]:
         return [DarkLoads(case.problem) for case in self._singly(places)]
@@ -126,13 +130,11 @@ class Security:
             sums[number] = own
             return self._amounts(sums).exceed(allowed)
 
-        for number in sorted(range(len(sums)), key=lambda number: not self._suspects[number]):
+        for number in sorted(range(len(sums)), key=lambda number: not self._looks[number].suspects):
             if in_all_cases or self._counts(number):
-                exposed = dark_loads[number].at(ties, is_thorough)
-                only = None
-                if not (is_thorough or self.limits[number].apply):  # a spur adds the same to every sum
-                    only = set(exposed.lines).difference(compress(exposed.lines, exposed.is_spur))
-                own = tally(exposed, self._suspects[number], partial(is_enough, number), only)
+                own = self._looks[number].at(
+                    dark_loads[number], ties, is_thorough, partial(is_enough, number)
+                )
                 tallies[number] = own
                 if not own.is_whole:
                     break
@@ -143,8 +145,8 @@ class Security:
 
     def _remember(self, key: tuple[Key, Key], looked: _Looked) -> None:
         self._known[key] = looked
-        for suspects, own in zip(self._suspects, looked.tallies, strict=True):
-            suspects.update(own.troubled if own else {})
+        for looks, own in zip(self._looks, looked.tallies, strict=True):
+            looks.suspects.update(own.troubled if own else {})
 
     def _answers(self, known: _Looked | None, allowed: Amounts, is_thorough: bool) -> bool:
         if known is None or (is_thorough and not known.is_thorough):
@@ -157,13 +159,8 @@ class Security:
             pairs = zip(looked.tallies, self._floors, strict=True)
             return self._amounts([pick(own) if own else floor for own, floor in pairs])
 
-        work = sum(self._work(own, looked.is_thorough) for own in looked.tallies if own) if is_new else 0
+        work = sum(own.work for own in looked.tallies if own) if is_new else 0
         return Finding(amounts(lambda own: own.found), amounts(lambda own: own.proven), work)
-
-    def _work(self, own: Tally, is_thorough: bool = False) -> int:
-        troubled = len(own.troubled) * (THOROUGH_SLOWNESS if is_thorough else 1)
-        flows = FLOWS_IF_EASY * own.restorations + FLOWS_IF_TROUBLED * troubled
-        return int(flows * self.cases[0].problem.work_per_state) + WORK_PER_OUTAGE * own.restorations
 
     def _amounts(self, sums: Sequence[Sums]) -> Amounts:
         excess = sum(limits.excess(own) for limits, own in zip(self.limits, sums, strict=True))
