@@ -42,9 +42,9 @@ def against_enumeration():
             read_rows(lighter, lines),
             {"restoration_operations": 1 + seed % 3, "ease_limits": True},
         )
-        plain = feederopt.optimize(network, Study(objective="loss", **keys))
         start = None
         for goal, own in GOALS.items():
+            plain = feederopt.optimize(network, Study(objective="loss", ease_limits=True), open=start)
             best, found = (
                 feederopt.optimize(network, Study(**own, **keys), open=start, method=method)
                 for method in ("exhaustive", "anneal")

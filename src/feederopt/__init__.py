@@ -21,23 +21,22 @@ from feederopt.model.checks import CheckRow, GivenUpRow
 from feederopt.model.configuration import Configuration
 from feederopt.model.errors import FeederoptError, InputError, Problem
 from feederopt.model.network import Network
-from feederopt.model.profiles import Profiles
-from feederopt.model.result import (
-    Adjustment,
-    Extreme,
-    GainPoint,
-    Operation,
-    Progress,
-    Setting,
-    Step,
-    Violation,
+from feederopt.model.outage_rows import (
+    CaseOutages,
+    OutageLimit,
+    OutageRow,
+    RestorationRow,
+    RestorationStep,
+    Window,
+    WorkWindows,
 )
+from feederopt.model.profiles import Profiles
+from feederopt.model.result import Extreme, GainPoint, Progress, Setting, Violation
 from feederopt.model.rows import (
     BatchRow,
     BusOutages,
     BusPhase,
     BusRow,
-    CaseOutages,
     CaseRow,
     FeederIndices,
     FeederRow,
@@ -49,19 +48,15 @@ from feederopt.model.rows import (
     LinePhase,
     LineRow,
     LineShare,
+    LoadCaseRow,
     OperationRow,
-    OutageLimit,
-    OutageRow,
     PeriodRow,
     Reproduction,
-    RestorationRow,
-    RestorationStep,
     ScheduleTotals,
     StepRow,
     TransformerRow,
-    Window,
-    WorkWindows,
 )
+from feederopt.model.steps import Adjustment, Operation, Step
 from feederopt.model.study import Study
 from feederopt.version import __version__
 
@@ -98,6 +93,7 @@ __all__ = [
     "LinePhase",
     "LineRow",
     "LineShare",
+    "LoadCaseRow",
     "Minimum",
     "Network",
     "Operation",

@@ -28,6 +28,7 @@ def test_no_command_passes_control_characters_on(tmp_path, monkeypatch):
     profiles = ["--profiles", "day.csv"]
     runs = {
         "optimize": [["--gain-curve"], profiles],
+        "plan": [[], profiles],
         "evaluate": [[], profiles],
         "reliability": [[]],
         "contingency": [[]],

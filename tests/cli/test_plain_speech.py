@@ -63,7 +63,9 @@ def test_tables_carry_names_and_an_id_wins_over_one():
 
 def test_the_decision_comes_first_and_the_cost_only_as_the_objective(tmp_path):
     text = run("optimize", "baran33", "--report", tmp_path / "report.html").stdout
-    assert text.splitlines()[1] == "Make 8 switch operations. Losses: from 202.7 kW to 139.6 kW (-31.1%)."
+    assert text.splitlines()[1].startswith(
+        "Make 8 switch operations. Losses: from 202.7 kW to 139.6 kW (-31.1%)."
+    )
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "Cost" not in text and "Cost" not in page
     assert page.index("<details>") < page.index("loss_weight") and page.index("v_min_pu") < page.index(

@@ -9,16 +9,10 @@ from feederopt.formats.results import NoRows, Rows
 from feederopt.model.analyses import Contingency, Front, Hosting, Reliability, Schedule
 from feederopt.model.checks import GivenUpRow, PlanResult, checks_by_outcome
 from feederopt.model.network import Network
-from feederopt.model.result import Evaluation, Result, Step, Violation, as_row
-from feederopt.model.rows import (
-    LimitRow,
-    OperationRow,
-    OutageLimit,
-    OutageRow,
-    ReliabilityIndices,
-    StepRow,
-    Window,
-)
+from feederopt.model.outage_rows import OutageLimit, OutageRow, Window
+from feederopt.model.result import Evaluation, Result, Violation
+from feederopt.model.rows import LimitRow, OperationRow, ReliabilityIndices, StepRow
+from feederopt.model.steps import Step, as_row
 
 _NEVER_CHANGING = (
     "case",
@@ -33,6 +27,7 @@ _NEVER_CHANGING = (
     "is_neutral",
 )
 _OF_THE_STATION = ("feeder", "transformer", "substation", "busbar")
+_CASE_COLUMNS = ("outside_limits_in", "loop_outside_limits_in")  # last, so that the others keep their places
 _WHERE = ("name", "line", "line_name", "from_bus", "from_bus_name", "to_bus", "to_bus_name", "at_bus")
 _OPERATION_COLUMNS = tuple(OperationRow.__annotations__)
 
@@ -50,7 +45,7 @@ def tables_of(found: object) -> Tables:
 def _result(result: Result) -> Tables:
     tables = _element_tables(result.after, {"_before": result.as_given})
     tables["sequence"] = [
-        {"step": number, **_flat(as_row(step)), **_where(step)}
+        {"step": number, **_flat(as_row(step), *_CASE_COLUMNS), **_where(step)} | _flat(as_row(step))
         for number, step in enumerate(result.sequence, start=1)
     ]
     tables |= _position_table(result._network, {"": result.after, "_before": result.as_given})

@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 
 from feederopt.model.network import Network
 from feederopt.model.notes import notes_and_warnings, warnings_among
+from feederopt.model.outage_rows import CaseOutages, OutageRow
 from feederopt.model.result import SCHEMA, Setting, Status
 from feederopt.model.rows import (
     BusOutages,
-    CaseOutages,
     FeederIndices,
     FixedTotals,
     FrontPoint,
@@ -17,7 +17,6 @@ from feederopt.model.rows import (
     HostingRow,
     LineShare,
     OperationRow,
-    OutageRow,
     PeriodRow,
     ScheduleTotals,
 )

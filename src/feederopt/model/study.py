@@ -6,13 +6,11 @@ from dataclasses import dataclass, field, fields, replace
 from functools import wraps
 from numbers import Integral, Real
 from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from feederopt.model.errors import Problem, raise_if_any, suggest
+from feederopt.model.load_cases import CaseSource
 from feederopt.model.regulation import KINDS
-
-if TYPE_CHECKING:
-    from feederopt.model.load_cases import CaseSource
 
 N_1 = "n-1"
 OBJECTIVES = ("loss", "cost", "voltage", "saidi", "saifi", "ens", "balance", "unbalance", N_1)
@@ -143,7 +141,7 @@ class Study:
     assumed_customers_per_kw: float | None = None
     _set_by: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
     _paths: tuple[str, ...] = field(default=(), compare=False, repr=False)  # of its file and its load cases
-    _case_sources: Mapping[str, "CaseSource"] = field(default_factory=dict, compare=False, repr=False)
+    _case_sources: Mapping[str, CaseSource] = field(default_factory=dict, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         raise_if_any(list(study_problems({key: getattr(self, key) for key in STUDY_KEYS})))

@@ -8,7 +8,7 @@ import numpy as np
 
 from feederopt.model.network import Indices
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Adjustment, Step
+from feederopt.model.steps import Adjustment, Step
 from feederopt.operations.flows import Flows
 from feederopt.operations.sequence import Route, failed_cases, route_to
 from feederopt.physics.interface import with_places

@@ -9,7 +9,7 @@ import numpy as np
 from feederopt.criteria.limit import Figure
 from feederopt.criteria.registry import LIMIT_OF_KIND
 from feederopt.model.network import Flags, Floats, Indices
-from feederopt.model.rows import OutageLimit
+from feederopt.model.outage_rows import OutageLimit
 from feederopt.operations.flows import Flows
 from feederopt.physics.terms import LIMIT_TOLERANCE
 from feederopt.physics.topology import NO_LINE

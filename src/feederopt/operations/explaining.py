@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from feederopt.model.network import Indices
-from feederopt.model.rows import OutageLimit, OutageRow, RestorationStep
+from feederopt.model.outage_rows import OutageLimit, OutageRow, RestorationStep
 from feederopt.operations.after_fault import AfterFault, limit_row
 from feederopt.operations.contingency import Outages
 from feederopt.operations.next_load import next_load

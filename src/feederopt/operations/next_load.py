@@ -9,7 +9,7 @@ import numpy as np
 
 from feederopt.model.graph import components
 from feederopt.model.network import Flags
-from feederopt.model.rows import OutageLimit
+from feederopt.model.outage_rows import OutageLimit
 from feederopt.operations.after_fault import AfterFault
 from feederopt.physics.terms import LIMIT_TOLERANCE
 

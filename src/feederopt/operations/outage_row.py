@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.model.network import Flags
-from feederopt.model.rows import RestoredRow
+from feederopt.model.outage_rows import RestoredRow
 from feederopt.operations.restoration import Restored
 from feederopt.problem.problem import SwitchingProblem
 

@@ -17,8 +17,9 @@ import numpy as np
 
 from feederopt.model.graph import components
 from feederopt.model.network import Network
-from feederopt.model.result import LOOP_BREAKS_A_LIMIT, operations_on
-from feederopt.model.rows import FlowFigures, RestorationStep
+from feederopt.model.outage_rows import RestorationStep
+from feederopt.model.rows import FlowFigures
+from feederopt.model.steps import LOOP_BREAKS_A_LIMIT, operations_on
 from feederopt.operations.after_fault import AfterFault
 from feederopt.operations.outage_row import Outage
 from feederopt.operations.sequence import closing_moment, duty_flags

@@ -11,7 +11,7 @@ from feederopt.model.errors import listing
 from feederopt.model.graph import components, spanning_forest
 from feederopt.model.network import Flags, Indices
 from feederopt.model.notes import Doubt
-from feederopt.model.result import LOOP_BREAKS_A_LIMIT, Step
+from feederopt.model.steps import LOOP_BREAKS_A_LIMIT, Step
 from feederopt.operations.flows import Flows
 from feederopt.operations.ordering import Orderer
 from feederopt.physics.interface import State

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol
 
 from feederopt.model.elements import label
 from feederopt.model.hazards import Hazard, warnings_by_state
-from feederopt.model.rows import CaseOutages, OutageRow, RestoredRow
+from feederopt.model.outage_rows import CaseOutages, OutageRow, RestoredRow
 from feederopt.operations.explaining import ExplainedOutages
 from feederopt.operations.outage_row import severity
 from feederopt.operations.restoration_steps import WARNINGS

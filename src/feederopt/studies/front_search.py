@@ -9,8 +9,8 @@ from typing import cast
 import numpy as np
 
 from feederopt.model.network import Floats, Indices
-from feederopt.model.result import operations_on
 from feederopt.model.rows import FrontPoint, GivenPoint, ObjectiveValues, OperationRow
+from feederopt.model.steps import operations_on
 from feederopt.physics.jit import Records, kernel
 from feederopt.problem.cases import Cases
 from feederopt.problem.criteria import TIE_ATOL, TIE_RTOL, Criteria, objective_value

@@ -13,7 +13,7 @@ import numpy as np
 from feederopt.formats.building import with_more_loads
 from feederopt.model.elements import Loads
 from feederopt.model.network import Flags, Floats, Indices, Network
-from feederopt.model.rows import WorkWindows
+from feederopt.model.outage_rows import WorkWindows
 from feederopt.operations.contingency import Outages
 from feederopt.operations.explaining import ExplainedOutages
 from feederopt.operations.outage_row import Outage, severity

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from feederopt.model.network import Indices
-from feederopt.model.rows import WorkWindows
+from feederopt.model.outage_rows import WorkWindows
 from feederopt.model.validation import reachable_buses
 from feederopt.physics.interface import VIOLATION
 from feederopt.problem.cases import Cases

@@ -16,8 +16,8 @@ from feederopt.model.network import Floats, Indices
 from feederopt.model.notes import Doubt
 from feederopt.model.profiles import Profiles
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Step
 from feederopt.model.rows import FixedTotals, PeriodRow, ScheduleTotals
+from feederopt.model.steps import Step
 from feederopt.operations.adjusting import route_to_plan
 from feederopt.operations.sequence import Route, route_to, sequence_warnings
 from feederopt.physics.interface import LOSS_KW, VIOLATION

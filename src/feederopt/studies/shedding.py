@@ -11,8 +11,8 @@ from feederopt.model.errors import listing
 from feederopt.model.hazards import hazard_warnings
 from feederopt.model.network import Flags, Network
 from feederopt.model.notes import Doubt
+from feederopt.model.outage_rows import OutageRow, RestorationRow
 from feederopt.model.result import Evaluation, Result
-from feederopt.model.rows import OutageRow, RestorationRow
 from feederopt.model.study import SAFEGUARD_KINDS, Study
 from feederopt.model.validation import reachable_buses
 from feederopt.operations.after_fault import limit_row

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from feederopt.model.network import Flags, Floats, Indices, Network
+from feederopt.model.outage_rows import Window, WorkWindows
 from feederopt.model.profiles import Profiles
-from feederopt.model.result import operations_on
-from feederopt.model.rows import Window, WorkWindows
+from feederopt.model.steps import operations_on
 
 MOST_SEARCHES = 4  # for a switching that holds in more rows
 CLOCK_CHANGE_H = 1.0

@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 
 from feederopt.model.analyses import Analysis, Contingency, Front, Hosting, Reliability, Schedule
 from feederopt.model.elements import label
-from feederopt.model.rows import LineShare, ObjectiveValues, OutageRow, value_of
+from feederopt.model.outage_rows import OutageRow
+from feederopt.model.rows import LineShare, ObjectiveValues, value_of
 from feederopt.report.figures import style
 from feederopt.report.figures.hosting import hosting_chart
 from feederopt.report.wording.quantities import OBJECTIVE_QUANTITIES, QUANTITIES

@@ -8,7 +8,8 @@ import numpy as np
 
 from feederopt.model.feeding import feeders_of
 from feederopt.model.network import Flags, Floats, Indices, Network
-from feederopt.model.result import Evaluation, Operation, Result, operations_on
+from feederopt.model.result import Evaluation, Result
+from feederopt.model.steps import Operation, operations_on
 from feederopt.model.substations import stations_of
 from feederopt.model.tracing import Feeding, trace_feeding
 from feederopt.report.figures import style

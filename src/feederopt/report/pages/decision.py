@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from feederopt.model.checks import PlanResult
-from feederopt.model.result import Operation, Result, Violation
+from feederopt.model.result import Result, Violation
+from feederopt.model.steps import Operation
 from feederopt.report.pages.render import render
 from feederopt.report.wording import plan, restoration
 from feederopt.report.wording.checks import checks_table

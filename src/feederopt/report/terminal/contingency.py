@@ -8,7 +8,7 @@ from rich.text import Text
 
 from feederopt.model.analyses import Contingency
 from feederopt.model.errors import listing
-from feederopt.model.rows import OutageRow
+from feederopt.model.outage_rows import OutageRow
 from feederopt.report.terminal.analyses import MOST_ROWS, MOST_SWITCHINGS, heading, table_title
 from feederopt.report.terminal.text import labelled, numbered_steps, plain, table
 from feederopt.report.wording import contingency as words

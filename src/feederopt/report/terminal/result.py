@@ -8,9 +8,9 @@ from rich.console import Group, RenderableType
 from rich.text import Text
 
 from feederopt.model.errors import listing
+from feederopt.model.outage_rows import RestorationRow
 from feederopt.model.regulation import KINDS
 from feederopt.model.result import Evaluation, Result, Setting, Violation
-from feederopt.model.rows import RestorationRow
 from feederopt.report.terminal.text import labelled, numbered_steps, plain, table
 from feederopt.report.wording import restoration
 from feederopt.report.wording.decision import (

@@ -7,8 +7,8 @@ from feederopt.model.analyses import Analysis, Contingency, Front, Hosting, Reli
 from feederopt.model.elements import label
 from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Operation
 from feederopt.model.rows import OperationRow, PeriodRow, value_of
+from feederopt.model.steps import Operation
 from feederopt.report.wording.contingency import contingency_sentences, contingency_tables
 from feederopt.report.wording.hosting import hosting_sentences, hosting_table
 from feederopt.report.wording.places import describe_operation

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from feederopt.model.analyses import Contingency
 from feederopt.model.elements import label
 from feederopt.model.errors import listing
-from feederopt.model.result import Operation, Violation
-from feederopt.model.rows import OutageLimit, OutageRow, RestorationStep, WorkWindows
+from feederopt.model.outage_rows import OutageLimit, OutageRow, RestorationStep, WorkWindows
+from feederopt.model.result import Violation
+from feederopt.model.steps import Operation
 from feederopt.report.wording.places import describe_operation
 from feederopt.report.wording.quantities import Quantity, Rows
 from feederopt.report.wording.sequence import FLAGS, PLANNING_AID

@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 
 from feederopt.model.regulation import KINDS
-from feederopt.model.result import Adjustment, Evaluation, GainPoint, Operation, Result
+from feederopt.model.result import Evaluation, GainPoint, Result
+from feederopt.model.steps import Adjustment, Operation
 from feederopt.report.wording.places import describe_place
 from feederopt.report.wording.positions import count_adjustments, describe_place_of, list_positions
 from feederopt.report.wording.quantities import (

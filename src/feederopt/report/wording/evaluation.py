@@ -3,7 +3,8 @@
 from feederopt.model.elements import label
 from feederopt.model.network import Network
 from feederopt.model.regulation import NOUNS
-from feederopt.model.result import Evaluation, operations_on
+from feederopt.model.result import Evaluation
+from feederopt.model.steps import operations_on
 from feederopt.report.wording.places import describe_place
 from feederopt.report.wording.positions import shows_positions
 from feederopt.report.wording.quantities import QUANTITIES, Rows

@@ -5,8 +5,8 @@ from statistics import median
 
 from feederopt.model.analyses import Hosting
 from feederopt.model.elements import label
-from feederopt.model.result import Operation
 from feederopt.model.rows import HostingRow, LimitRow
+from feederopt.model.steps import Operation
 from feederopt.report.wording.places import describe_operation
 from feederopt.report.wording.quantities import Rows
 from feederopt.report.wording.states import describe_moment

@@ -1,7 +1,7 @@
 """A switch in words, so that a crew can find it."""
 
 from feederopt.model.elements import label
-from feederopt.model.result import Operation
+from feederopt.model.steps import Operation
 
 
 def describe_place(operation: Operation) -> str:

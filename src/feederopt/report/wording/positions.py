@@ -5,7 +5,8 @@ from collections.abc import Iterable
 from feederopt.model.elements import label
 from feederopt.model.errors import listing
 from feederopt.model.regulation import KINDS, NOUNS
-from feederopt.model.result import Adjustment, Evaluation, Positions, Result
+from feederopt.model.result import Evaluation, Result
+from feederopt.model.steps import Adjustment, Positions
 from feederopt.report.wording.quantities import Rows
 
 _NAMES = {"taps": "tap", "capacitors": "capacitor"}

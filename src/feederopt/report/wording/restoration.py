@@ -1,8 +1,8 @@
 """The restoration of `optimize --outage`, where not everyone can be supplied within the limits."""
 
 from feederopt.model.errors import listing
+from feederopt.model.outage_rows import RestorationRow
 from feederopt.model.result import Evaluation, Result
-from feederopt.model.rows import RestorationRow
 from feederopt.report.wording import contingency as words
 from feederopt.report.wording.quantities import Quantity, Rows, quantity_rows
 

@@ -1,7 +1,8 @@
 """The switching sequence in words and rows."""
 
 from feederopt.model.errors import listing
-from feederopt.model.result import Result, Step
+from feederopt.model.result import Result
+from feederopt.model.steps import Step
 from feederopt.report.wording.places import describe_operation
 from feederopt.report.wording.positions import describe_adjustment
 from feederopt.report.wording.quantities import QUANTITIES, Rows

@@ -4,8 +4,9 @@ import calendar
 from collections.abc import Sequence
 
 from feederopt.model.errors import listing
-from feederopt.model.result import Operation, Result
-from feederopt.model.rows import Window, WorkWindows
+from feederopt.model.outage_rows import Window, WorkWindows
+from feederopt.model.result import Result
+from feederopt.model.steps import Operation
 from feederopt.report.wording.places import describe_operation
 
 MOST_WINDOWS_NAMED = 3

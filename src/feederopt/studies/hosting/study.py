@@ -9,8 +9,9 @@ from typing import NamedTuple, TypeVar, cast
 import numpy as np
 
 from feederopt.model.network import Flags
-from feederopt.model.result import Violation, as_row, operations_on
+from feederopt.model.result import Violation
 from feederopt.model.rows import HostingRow, LimitRow
+from feederopt.model.steps import as_row, operations_on
 from feederopt.problem.cases import Cases, Checked
 from feederopt.solvers.exhaustive.counting import log10_within_reach
 from feederopt.solvers.live_state import Flips
