@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from builders import write_tables
 from commands import run
 
@@ -12,6 +13,7 @@ NAME = "\x1b]0;x\x07\x9b2J[/b]"
 READ_NO_NETWORK = {"cases", "compile", "reproduce"}
 
 
+@pytest.mark.slow
 def test_no_command_passes_control_characters_on(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     buses = "bus,name,vn_kv,source,p_kw,q_kvar,customers,§\nS§,s§,10,1,0,0,0,1\n"

@@ -111,6 +111,7 @@ def test_without_devices_the_assumed_ones_are_declared():
     assert "a breaker is assumed at each feeder head" in found.notes[0]
 
 
+@pytest.mark.slow
 def test_a_pandapower_net_has_its_breakers_at_the_busbars():
     study = Study(
         reliability="protection",

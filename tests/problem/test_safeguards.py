@@ -202,6 +202,7 @@ def test_a_spot_network_is_opened_only_when_asked():
     assert len(feederopt.optimize(SPOT_NETWORK, Study(operable_switches=["mesh"])).after.open) == 2
 
 
+@pytest.mark.slow
 def test_network_protectors_open_when_their_feeder_fails():
     outages = {row["line"]: row for row in feederopt.contingency(SPOT_NETWORK).outages}
     assert outages["west1"]["interrupted_kw"] == pytest.approx(450) and outages["west1"]["close"] == ["tie"]

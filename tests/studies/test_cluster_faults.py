@@ -109,6 +109,7 @@ def test_no_wait_is_longer_than_half_a_minute():
     assert max(waits.WORKER_WAIT_S, waits.SCHEDULER_WAIT_S) + waits.CLOSE_WAIT_S + 5 <= 30
 
 
+@pytest.mark.slow
 def test_no_worker_and_then_one_without_feederopt(fleet, cluster):
     assert (
         f"has no worker, and none came in 0.2 s. Start some with: dask worker {cluster.address}"

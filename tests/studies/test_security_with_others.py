@@ -147,3 +147,21 @@ def test_an_insecure_answer_names_its_worst_outage_and_exits_with_3():
     )
     assert violation["value"] == pytest.approx(sum(row["dark_kw"] for row in rows[1:]))
     assert "--ease-limits" not in "".join(result["notes"])
+
+
+def test_hosting_is_secure_in_each_load_case():
+    """Line bS takes 40 A. After an outage it carries both buses, and in winter they draw 400 kW."""
+    network = sketch(
+        "S-a a/b b-S", bus={"q_kvar": 0}, line={"r_ohm": 0.01, "x_ohm": 0.01}, bS={"max_i_a": 40}
+    )
+    winter = pd.DataFrame({"case": ["winter"], "load": [2.0]})
+    (row,) = feederopt.hosting(network, ["a"], kind="load", study=Study(secure=True), load_cases=winter).buses
+    assert row["today_kw"] == pytest.approx(3**0.5 * 10 * 40 - 400, rel=2e-3)
+    assert [row["today_limited_by"][key] for key in ("kind", "line", "case")] == ["secure", "Sa", "winter"]
+
+
+def test_an_enumeration_that_would_take_hours_is_refused():
+    with pytest.raises(feederopt.InputError, match="too many to visit"):
+        feederopt.optimize(
+            read_rows(*naive_outages.tight_rings(0, 45, 9)), objective="n-1", method="exhaustive"
+        )

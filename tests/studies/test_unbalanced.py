@@ -114,6 +114,7 @@ def test_restorations_are_confirmed_by_opendss(network):
         )
 
 
+@pytest.mark.slow
 def test_reliability_from_the_files_own_data(tmp_path):
     path = ring(
         tmp_path,

@@ -100,6 +100,10 @@ class Cases:
     def at(self, choice: Indices) -> Self:
         return self.repositioned(self.decisions.places(choice)) if self.decisions else self
 
+    def has_decided(self, problem: SwitchingProblem) -> bool:
+        """Is it that of these cases `at` a choice? Even today's sets the taps of all load cases alike."""
+        return bool(self.decisions) and problem.topology is not self.problem.topology
+
     def deciding(self, view: Callable[[Self], SwitchingProblem]) -> SwitchingProblem:
         """One of the problems below, in which the options are still to be chosen."""
         if not self.decisions:

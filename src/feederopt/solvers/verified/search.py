@@ -13,7 +13,13 @@ from feederopt.problem.problem import SwitchingProblem
 from feederopt.problem.scoring import Plan
 from feederopt.problem.verifying import Amounts, Question, Verifier
 from feederopt.solvers.bounds import is_settled
-from feederopt.solvers.choice import AUTO_SECONDS_WITHIN_A_LIMIT, Request, Verdict, exhaustive_seconds
+from feederopt.solvers.choice import (
+    AUTO_SECONDS_WITHIN_A_LIMIT,
+    Request,
+    Verdict,
+    exhaustive_seconds,
+    refuse_if_hopeless,
+)
 from feederopt.solvers.exhaustive.counting import log10_within_reach
 from feederopt.solvers.plans import PlanSearch
 from feederopt.solvers.run import Run
@@ -46,8 +52,12 @@ class VerifiedSearch(PlanSearch):
         with run.off_the_clock():
             inner = run.beside(self.cases.problem)
         inner.time_limit_s *= SHARE_OF_TIME_WITHOUT_VERIFIER
-        # Where the verifier gives the objective, a bound on the kernels' own would be of no use.
-        relaxed = PlanSearch(inner, self.cases, request.for_switches if self._gives_value else request)
+        if self._gives_value and request.method == "exhaustive":
+            flows_per_plan = self._verifier.work_per_plan // self._problem.work_per_state
+            refuse_if_hopeless(self._problem, run.time_limit_s, flows_per_plan)
+        elif self._gives_value:  # a bound on the kernels' own objective would be of no use
+            request = request.for_switches
+        relaxed = PlanSearch(inner, self.cases, request)
         verdict = relaxed.search()
         run.count_in(inner)
         # A second round would be dear, so all load cases are held from the first.

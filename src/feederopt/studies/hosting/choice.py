@@ -39,6 +39,8 @@ def hosting_notes(
         notes.append("The given state is not radial, so there is no figure for today's open points.")
     elif start.violations:
         advice = " --ease-limits shows what makes no violation worse." * start.converged
+        if {each.kind for each in start.violations} <= {"secure", "after_outage"}:
+            advice = " It is not secure; --no-worse n-1 shows what makes its outages no worse."
         notes.append(f"The given state breaks a limit already, so it can take nothing.{advice}")
     own_cases, study = problem.topology.network.own_cases.scalings, problem.settings.study
     if own_cases and not start.hours and not is_chosen(study, "load_cases"):

@@ -82,7 +82,8 @@ class SecureHosting(HostingStudy):
 
     def _best_secure(self, bus: int, today: Answer, normal: Answer, base: Flips, looks: int) -> Answer:
         best = today if today.found else self._secured(bus, self._in_state(bus, base))
-        assert best.found and normal.found
+        if best.found is None or normal.found is None:
+            return best
         outages, tried = self._outages(), {best.found.state}
         outages.begin(bus)
         most = math.inf if self.is_exact else looks * self._security.outages_per_plan

@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from feederopt.model.hazards import Hazard
 from feederopt.model.network import Indices
 from feederopt.model.result import Evaluation, Violation
@@ -78,7 +76,7 @@ class Equipment:
     def described(self, state: Evaluation, problem: SwitchingProblem, ties: Indices) -> Evaluation:
         state = self.outages.described(state, problem, ties) if self.outages else state
         places, cases = problem.topology.network.regulation.places, self._each
-        if not np.array_equal(places, self._cases.problem.topology.network.regulation.places):
+        if self._cases.has_decided(problem):
             cases = self._cases.repositioned(places).singly()
         violations = (Violation(KIND, name=device) for device in self._worsened(cases, ties))
         return replace(state, violations=(*state.violations, *violations))

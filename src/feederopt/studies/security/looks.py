@@ -11,7 +11,7 @@ from feederopt.solvers.restore.capped import most_work_per_outage
 from feederopt.studies.security.sums import LEAST_KW, Sums, Tally, tally
 
 # What a restoration takes, in power flows of the network, and what Python adds to it, in nodes.
-FLOWS_IF_EASY, FLOWS_IF_TROUBLED, FLOWS_IF_THOROUGH, WORK_PER_OUTAGE = 0.5, 30, 900, 100
+FLOWS_IF_EASY, FLOWS_IF_TROUBLED, FLOWS_IF_THOROUGH, WORK_PER_OUTAGE = 0.5, 55, 900, 100
 # Beyond this work, a search tries the outage of a spur only if it has been seen to break a limit.
 MOST_WORK_FOR_SPURS = 2_000_000
 # So many of today's troubled outages show whether the quick restorations come within this share.

@@ -111,8 +111,8 @@ class Security:
         return _key(self._all.decisions.places(choice)) if len(choice) else AS_THEY_ARE
 
     def _places_in(self, problem: SwitchingProblem) -> Key:
-        is_decided = self._all.decisions and problem.topology is not self._all.problem.topology
-        return _key(problem.topology.network.regulation.places) if is_decided else AS_THEY_ARE
+        places = problem.topology.network.regulation.places
+        return _key(places) if self._all.has_decided(problem) else AS_THEY_ARE
 
     def _cases_at(self, places: Key) -> list[Case]:
         return (self._all.repositioned(np.array(places, np.int64)) if places else self._all).singly()
