@@ -21,7 +21,7 @@ RELIEF = Prices(per_load=(50, 50), per_operation=(0.3, 0.3), most_penalty=(5, 60
 THINNING = Prices(per_load=(50, 50), per_operation=(1.5, 4), most_penalty=(20, 60), may_shed_more=False)
 FRUGAL = Prices(per_load=(1, 20), per_operation=(1.5, 2), most_penalty=(60, 600))
 
-MOST_ROUNDS, MOST_IDLE_ROUNDS, FINE_WALKS = 6, 2, 3
+MOST_ROUNDS, MOST_IDLE_ROUNDS, FINE_WALKS, RIVAL_WALKS = 6, 2, 3, 24
 MANY_OPERATIONS = 7  # with more, thinning is harder and gets twice the walks
 # A walk of no more work takes 10 ms, and is tried even where the limits look hopeless.
 SLIGHT_WORK = 300_000
@@ -76,7 +76,22 @@ class Annealing:
 
     def _within(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
         best = self._with_most_load(aim._replace(operations=math.inf), nothing, everyone, best)
-        return self._thinned(aim, nothing, best) if best.violation <= aim.violation else best
+        if best.violation > aim.violation:
+            return best
+        return self._by_another_way(aim, nothing, everyone, self._thinned(aim, nothing, best))
+
+    def _by_another_way(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
+        """A long restoration of all load may have a shorter rival that shares no switch with it."""
+        self._walker.renew_work()
+        idle = 0
+        while best.dark_kw <= aim.dark_kw and best.operations > MANY_OPERATIONS and idle < RIVAL_WALKS:
+            if self._walker.is_spent:
+                break
+            start, prices = (everyone, RELIEF) if idle % 2 and everyone.converged else (nothing, FRESH)
+            fewer, before = aim._replace(operations=best.operations - 1), best
+            best = min([best, *self._walker.walk(start, prices, fewer, fewer.operations)])
+            idle = 0 if best[:4] < before[:4] else idle + 1
+        return best
 
     def _with_most_load(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
         """In rounds, until one gains nothing though its fresh walk has come as far as the best."""

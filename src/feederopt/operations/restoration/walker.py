@@ -100,6 +100,9 @@ class Walker:
     def is_spent(self) -> bool:
         return self._work > self._share * MOST_WORK_PER_FAULT
 
+    def renew_work(self) -> None:
+        self._work = 0.0
+
     def _solves_for(self, switches: float) -> float:
         affordable = self._share * MOST_WORK_PER_WALK / self._work_per_solve
         return max(min(SOLVES_PER_SWITCH * switches, MOST_SOLVES, affordable), FEWEST_SOLVES)
