@@ -1,6 +1,7 @@
 """Which walks a restoration gets, and in what order: first for the most load, then for fewer operations."""
 
 import math
+from itertools import combinations
 
 import numpy as np
 
@@ -78,7 +79,14 @@ class Annealing:
         best = self._with_most_load(aim._replace(operations=math.inf), nothing, everyone, best)
         if best.violation > aim.violation:
             return best
-        return self._by_another_way(aim, nothing, everyone, self._thinned(aim, nothing, best))
+        best = self._without_needless_pairs(self._thinned(aim, nothing, best))
+        return self._by_another_way(aim, nothing, everyone, best)
+
+    def _without_needless_pairs(self, best: Tried) -> Tried:
+        """A walk may end with an exchange that the restoration can do without."""
+        without = [best.flips - set(pair) for pair in combinations(best.edges, 2)]
+        shorter = min([best, *self._fault.tried(without)])
+        return self._without_needless_pairs(shorter) if shorter[:4] < best[:4] else best
 
     def _by_another_way(self, aim: Aim, nothing: Tried, everyone: Tried, best: Tried) -> Tried:
         """A long restoration of all load may have a shorter rival that shares no switch with it."""
