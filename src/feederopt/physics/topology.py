@@ -113,6 +113,10 @@ class Topology:
     def tree(self, closed: Flags) -> RootedTree:
         return hang(self.nodes, self.ends[:, 0], self.ends[:, 1], closed)
 
+    def operations_to(self, ties: Indices) -> int:
+        """From the given state."""
+        return int(self.switch_count[self.closed_without(ties) != self.given_closed].sum())
+
     def closed_without(self, ties: Indices) -> Flags:
         closed = np.ones(len(self.ends), bool)
         closed[ties] = False

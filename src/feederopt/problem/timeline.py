@@ -125,11 +125,15 @@ class Timeline(Cases):
         q_kvar = network.loads.q_kvar * factors[self.loads.q_profile]
         return replace(network, loads=replace(network.loads, p_kw=p_kw, q_kvar=q_kvar))
 
+    def demand_kw(self, buses: Flags | None = None) -> Floats:
+        """In each row: of these buses, or of all."""
+        loads = self.problem.topology.network.loads
+        demand_kw = np.maximum(loads.p_kw, 0.0) * loads.demand * (True if buses is None else buses[loads.bus])
+        return np.asarray(np.bincount(self.loads.p_profile, demand_kw, len(self.factors)) @ self.factors)
+
     def singly(self) -> list[Case]:
         """The row of the highest demand, with all the weight, and those of the given state's extremes."""
-        loads, labels = self.problem.topology.network.loads, self.profiles.labels
-        demand_kw = np.maximum(loads.p_kw, 0.0) * loads.demand
-        peak = int((np.bincount(self.loads.p_profile, demand_kw, len(self.factors)) @ self.factors).argmax())
+        peak, labels = int(self.demand_kw().argmax()), self.profiles.labels
         rows = dict.fromkeys([peak, *self.hardest(self.problem.topology.start_ties, 0)])
         return [
             Case(None, rebuilt_on(self.problem, self.network_at(row)), float(row == peak), labels[row])

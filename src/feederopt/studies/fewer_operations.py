@@ -51,7 +51,7 @@ def _on_the_way(cases: Cases, plan: Plan, route: Route, today: float, enough: fl
     affordable = MOST_WORK // max(cases.verifier.work_per_plan if cases.verifier else 1, 1)
     for ties in states[first : first + min(MOST_EVALUATED, affordable)]:
         if (state := decided.evaluate(ties)).feasible and (value := state.objective_value) is not None:
-            count = int(topology.switch_count[topology.closed_without(ties) != topology.given_closed].sum())
+            count = topology.operations_to(ties)
             places = cases.decisions.places(plan.choice)
             moved = (topology.network.regulation.changes(kind, places) for kind in KINDS)
             return GainPoint(count, value, today - value, True, False, state.open, *moved)

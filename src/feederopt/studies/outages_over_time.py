@@ -12,7 +12,7 @@ import numpy as np
 
 from feederopt.formats.building import with_more_loads
 from feederopt.model.elements import Loads
-from feederopt.model.network import Flags, Floats, Indices, Network
+from feederopt.model.network import Floats, Indices, Network
 from feederopt.model.outage_rows import WorkWindows
 from feederopt.operations.contingency import Outages
 from feederopt.operations.explaining import ExplainedOutages
@@ -60,7 +60,7 @@ class OutagesOverTime:
         self._for_work_in_row = lru_cache(MOST_ROWS_KEPT)(
             lambda row: Outages(rebuilt_on(problem, self._with_token_loads(timeline.network_at(row))))
         )
-        self._peak = int(self._demand_kw(np.ones(len(self._network.buses), bool)).argmax())
+        self._peak = int(timeline.demand_kw().argmax())
         self.lines = self._in_row(self._peak).lines
         room = max(FEWEST_ROWS, int(MOST_WORK / (problem.work_per_state * (len(self.lines) or 1))))
         loads, rows = self._network.loads, timeline.loads
@@ -97,7 +97,9 @@ class OutagesOverTime:
                 return []
             is_dark = np.isin(self._network.buses.id, worst["dark_buses"])
             failing = [int(self._rows[violation.argmax()])] if violation.any() else []
-            return failing + ([int(self._demand_kw(is_dark).argmax())] if worst["dark_buses"] else [])
+            return failing + (
+                [int(self._timeline.demand_kw(is_dark).argmax())] if worst["dark_buses"] else []
+            )
 
         row, checked = refine((self._peak,), worst_of, failed_by, MOST_ROUNDS)
         outages, has_all_rows = (
@@ -155,12 +157,6 @@ class OutagesOverTime:
             figures = state.with_problem(problem).of_rows(self._rows).solve(problem.topology.start_ties)
             solved[key] = figures[VIOLATION] + problem.criteria.unavoidable_violation
         return solved[key]
-
-    def _demand_kw(self, buses: Flags) -> Floats:
-        """Of these, in each row."""
-        loads, rows = self._network.loads, self._timeline.loads
-        demand_kw = np.maximum(loads.p_kw, 0.0) * loads.demand * buses[loads.bus]
-        return np.asarray(np.bincount(rows.p_profile, demand_kw, len(rows.factors)) @ rows.factors)
 
 
 def _extremes(rising: Indices, count: int) -> Indices:

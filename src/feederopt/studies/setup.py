@@ -255,7 +255,7 @@ def _with_best_start(cases: Cases) -> Cases:
     """Of the radial states that are the fewest operations away, the least violating that is found."""
     problem, topology = cases.problem, cases.problem.topology
     at_one_load = cases.at_peak(topology.start_ties)
-    fewest = float(topology.switch_count[topology.start_closed != topology.given_closed].sum())
+    fewest = topology.operations_to(topology.start_ties)
     run = Run(at_one_load.within_operations(fewest), 1, math.inf, None)
     with run.until_stopped():
         anneal(run, 0, START_WORK)

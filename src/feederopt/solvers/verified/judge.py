@@ -63,7 +63,9 @@ class Judge:
         if self.work_left <= 0:
             raise OutOfWork
         run, within = self.run, [plan for plan in plans if not plan.score.violation]
-        questions = [Question(*plan[1:], self._allowed(plan.score, rival, price)) for plan in within]
+        questions = [
+            Question(plan.ties, plan.choice, self._allowed(plan.score, rival, price)) for plan in within
+        ]
         findings = iter(self.verifier.examine(questions, is_thorough, run.map))
         allowances, answers = iter(questions), []
         for plan in plans:

@@ -78,9 +78,12 @@ class Security:
             for key, question in zip(keys, questions, strict=True)
             if not self._answers(self._known.get(key), question.allowed, is_thorough)
         }
-        look = partial(self._look, is_thorough=is_thorough, in_all_cases=False)
-        # Only now, so that the order of the outages does not depend on the threads.
-        for key, looked in zip(new, list(each(lambda key: look(key[0], *new[key][::2]), new)), strict=True):
+
+        def look(key: tuple[Key, Key]) -> _Looked:
+            return self._look(key[0], new[key].ties, new[key].allowed, is_thorough, in_all_cases=False)
+
+        # They are remembered only once all are done, so that the order of outages does not depend on threads.
+        for key, looked in zip(new, list(each(look, new)), strict=True):
             self._remember(key, looked)
         return [self._finding(self._known[key], is_new=key in new) for key in keys]
 
@@ -89,8 +92,7 @@ class Security:
         state = with_security_figures(state, self.cases, tallies, self.limits)
         if state.objective != N_1 or not state.converged or state.n1_dark_kw is None:
             return state
-        is_changed = problem.topology.closed_without(ties) != problem.topology.given_closed
-        operations = float(problem.topology.switch_count[is_changed].sum())
+        operations = problem.topology.operations_to(ties)
         value = state.n1_dark_kw + problem.criteria.operation_cost * operations
         return replace(state, objective_value=problem.settings.shown(value, operations))
 
